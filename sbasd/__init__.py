@@ -1,0 +1,3 @@
+"""An SBAS integrity monitor."""
+
+__version__ = "1.0.0"

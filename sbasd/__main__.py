@@ -1,0 +1,4 @@
+from sbasd.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Statistics, reports, explanations, maps and comparisons, all made from the engine's results."""

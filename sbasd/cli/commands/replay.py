@@ -1,0 +1,51 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sbasd.cli.options import PATH, input_options, settings_from, solver_options
+from sbasd.cli.position_options import known_position_from, position_options
+
+
+@click.command("replay")
+@input_options
+@click.option("--csv", "csv_path", type=PATH, metavar="OUT", help="One row an epoch and GEO; - for standard output.")
+@click.option("--satellites-csv", "satellites_path", type=PATH, metavar="OUT", help="Every term of every satellite.")
+@position_options
+@solver_options
+def command(csv_path: Path | None, satellites_path: Path | None, **options: Any) -> None:
+    """Solve recordings, and sum up accuracy, availability and integrity.
+
+    FILE is any mix of receiver logs, observation, navigation and SBAS message files, in any order.
+    """
+    from sbasd.analysis.summary import Summary
+    from sbasd.cli.reading import open_recording
+    from sbasd.files import solution_csv
+    from sbasd.files.output import open_output
+    from sbasd.files.replay import Replay
+
+    summary = Summary()
+    tables = [
+        (csv_path, solution_csv.SOLUTION_COLUMNS, solution_csv.write_solutions),
+        (satellites_path, solution_csv.SATELLITE_COLUMNS, solution_csv.write_satellites),
+    ]
+    with open_recording(options) as recording, ExitStack() as outputs:
+        known = known_position_from(options, recording.antenna, recording.start_s)
+        replay = Replay(recording, settings_from(options), known.xyz_m if known else None)
+        writers = []
+        for path, columns, write in tables:
+            if path:
+                out = outputs.enter_context(open_output(path, recording.paths))
+                out.write(",".join(columns) + "\n")
+                writers.append((write, out))
+        for solutions in replay:
+            summary.add(solutions)
+            for write, out in writers:
+                write(out, solutions)
+
+    lines = [f"{recording.observation_span} GPS time"]
+    if known:
+        lines.append(f"Known position {','.join(f'{metres:.3f}' for metres in known.xyz_m)} ({known.origin})")
+    lines += summary.lines({prn: timeline.state.provider for prn, timeline in replay.sky.geos.items()})
+    click.echo("\n".join(lines), err=Path("-") in (csv_path, satellites_path))

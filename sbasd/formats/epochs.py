@@ -1,0 +1,57 @@
+"""Builds a receiver's epochs signal by signal, and turns its lock times into slip flags."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from sbasd.gnss.constants import GPS_SATELLITES, L1_WAVELENGTH_M, L2_WAVELENGTH_M
+from sbasd.gnss.observations import Observations, Quantity
+
+NAN = float("nan")
+_TAG_JITTER_S = 0.1
+
+
+class LockWatcher:
+    """A carrier has slipped if its lock time falls, is shorter than the time since it was last seen, or its
+    half-cycle state changes."""
+
+    def __init__(self) -> None:
+        self._last: dict[Hashable, tuple[float, float, int]] = {}
+
+    def slipped(self, signal: Hashable, time_s: float, lock_s: float, half_cycle: int = 0) -> bool:
+        last_s, last_lock_s, last_half_cycle = self._last.get(signal, (time_s, 0.0, half_cycle))
+        self._last[signal] = time_s, lock_s, half_cycle
+        return (
+            lock_s == 0
+            or lock_s < last_lock_s
+            or lock_s < time_s - last_s - _TAG_JITTER_S
+            or half_cycle != last_half_cycle
+        )
+
+
+class EpochBuilder:
+    """Give NaN for what was not measured. PRNs that are not GPS are passed over."""
+
+    def __init__(self, time_s: float) -> None:
+        if not 0 < time_s < 4e9:
+            raise ValueError("the time is impossible")
+        self.time_s = time_s
+        self._values = np.full((1, len(Quantity), GPS_SATELLITES), np.nan)
+
+    def set_l1(self, prn: int, code_m: float, phase_cycles: float, slip: bool, cn0_dbhz: float) -> None:
+        if 1 <= prn <= GPS_SATELLITES:
+            signal = _measured(code_m), _measured(phase_cycles) * L1_WAVELENGTH_M, slip, _measured(cn0_dbhz)
+            self._values[0, : Quantity.L2_CODE, prn - 1] = signal
+
+    def set_l2(self, prn: int, code_m: float, phase_cycles: float, slip: bool) -> None:
+        if 1 <= prn <= GPS_SATELLITES:
+            signal = _measured(code_m), _measured(phase_cycles) * L2_WAVELENGTH_M, slip
+            self._values[0, Quantity.L2_CODE :, prn - 1] = signal
+
+    def observations(self) -> Observations:
+        return Observations(np.array([self.time_s]), self._values)
+
+
+def _measured(value: float) -> float:
+    return value if value and math.fabs(value) < 1e12 else NAN

@@ -1,0 +1,100 @@
+"""Gives SBAS frames their true time. Sources tag them up to two seconds off; the preamble tells by how much."""
+
+from collections import Counter
+
+from sbasd.formats.events import Event
+from sbasd.sbas.frame import GEO_PRNS, SbasFrame, preamble_phase
+
+_AMBIGUOUS_PHASE = 1  # an L5 frame of type 40 to 43 can begin with 0x9A too
+_NEIGHBOURS_S = 3
+
+
+class FrameTimer:
+    """For sources that tag each frame. The time of applicability is the tag plus one of three offsets."""
+
+    def __init__(self, offsets_s: tuple[int, int, int], counts: Counter[str]) -> None:
+        """The first offset is the one that the format promises."""
+        self._offset_by_remainder = {offset_s % 3: offset_s for offset_s in offsets_s}
+        self._promised_s = offsets_s[0]
+        self._counts = counts
+        self._trusted_s: dict[int, int] = {}  # the offset of each GEO's last sure frame
+        self._doubtful: dict[int, list[tuple[int, SbasFrame]]] = {}
+
+    def frames(self, tag_s: int, prn: int, bits: int) -> list[Event]:
+        phase = preamble_phase(bits)
+        if phase is None or prn not in GEO_PRNS:
+            self._counts["not_sbas_l1"] += 1
+            return []
+        offset_s = self._offset_by_remainder[(phase - tag_s) % 3]
+        frame = SbasFrame(tag_s + offset_s, prn, bits)
+        if phase == _AMBIGUOUS_PHASE and offset_s != self._trusted_s.get(prn, self._promised_s):
+            # It is L1 only if the next sure frame is off by as much. Until then it counts as dropped.
+            self._counts["not_sbas_l1"] += 1
+            self._doubtful[prn] = [*self._doubtful.get(prn, [])[-1:], (offset_s, frame)]
+            return []
+        if phase == _AMBIGUOUS_PHASE:
+            return [frame]
+        self._trusted_s[prn] = offset_s
+        if prn not in self._doubtful:
+            return [frame]
+        confirmed = [
+            held
+            for held_offset_s, held in self._doubtful.pop(prn)
+            if held_offset_s == offset_s and abs(frame.time_s - held.time_s) <= _NEIGHBOURS_S
+        ]
+        self._counts["not_sbas_l1"] -= len(confirmed)
+        return [*confirmed, frame]
+
+
+class UntaggedFrameTimer:
+    """For receivers that give frames no tag: a frame ends within a second of the last measurement epoch.
+
+    Frames that cannot belong to that epoch mean that epochs are missing. They wait for the next one, and
+    are kept if they exactly fill the time between.
+    """
+
+    _MOST_WAITING = 120
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self._epoch_s: int | None = None
+        self._last: dict[int, SbasFrame] = {}
+        self._waiting: dict[int, list[SbasFrame]] = {}
+
+    def epoch(self, time_s: float) -> list[Event]:
+        if self._epoch_s is not None and round(time_s) < self._epoch_s:
+            self._last.clear()
+        self._epoch_s = round(time_s)
+        released: list[Event] = []
+        for prn, frames in self._waiting.items():
+            if self._epoch_s - 3 <= frames[-1].time_s < self._epoch_s:
+                released += frames
+            else:
+                self._counts["untimed_frames"] += len(frames)
+                self._last.pop(prn, None)
+        self._waiting.clear()
+        return released
+
+    def frames(self, prn: int, bits: int) -> list[Event]:
+        phase = preamble_phase(bits)
+        if phase is None or prn not in GEO_PRNS:
+            self._counts["not_sbas_l1"] += 1
+            return []
+        if self._epoch_s is None:
+            self._counts["untimed_frames"] += 1
+            return []
+        last = self._last.get(prn)
+        frame = SbasFrame(self._epoch_s - 2 + (phase - self._epoch_s + 2) % 3, prn, bits)
+        if last and bits == last.bits and frame.time_s <= last.time_s:
+            self._counts["duplicate_frames"] += 1
+            return []
+        if last is None or frame.time_s > last.time_s:
+            self._last[prn] = frame
+            return [frame]
+        self._last[prn] = frame._replace(time_s=last.time_s + 1 + (phase - last.time_s - 1) % 3)
+        waiting = self._waiting.setdefault(prn, [])
+        if len(waiting) < self._MOST_WAITING:
+            waiting.append(self._last[prn])
+        else:
+            self._counts["untimed_frames"] += 1
+        return []
