@@ -29,7 +29,7 @@ class LateEphemerides:
 
     def _take(self, event: Event) -> Event:
         if isinstance(event, Observations):
-            tracked = np.isfinite(event.code_m).any(axis=0)
+            tracked = np.isfinite(event.values).any(axis=(0, 1))
             self._awaited_since_s[tracked & (event.time_s[0] - self._last_tracked_s > _NEW_PASS_AFTER_S)] = (
                 event.time_s[0]
             )
