@@ -1,0 +1,1 @@
+"""A web page fed by the MQTT topics alone."""
