@@ -1,0 +1,1 @@
+"""The daemon: links, MQTT, storage, systemd and configuration."""
