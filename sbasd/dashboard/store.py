@@ -131,7 +131,7 @@ class Store:
 
     def add(self, name: str, payload: bytes, retained: bool, now_s: float) -> None:
         topic = parse_topic(name)
-        if topic is None or topic.kind == "message":
+        if topic is None or topic.kind in ("message", "report"):
             return
         if not payload:  # how MQTT deletes what is retained
             if topic.kind == "status":

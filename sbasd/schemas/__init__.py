@@ -7,7 +7,7 @@ from typing import NamedTuple
 FOLDER = Path(__file__).parent
 NETWORK = "_network"  # the pseudo-station of alerts that concern several stations
 
-_STATION_TOPICS = {"status": "status", "alerts": "alert", "alerts/active": "active-alerts"}
+_STATION_TOPICS = {"status": "status", "alerts": "alert", "alerts/active": "active-alerts", "report": "report"}
 _GEO_TOPIC = re.compile(r"geo/(1[2-5][0-9])/(solution|satellites|message|ionosphere|map|outlook)")
 _COMPARE_TOPIC = re.compile(r"compare/([^/]{1,64})")
 

@@ -243,6 +243,7 @@ class Status(Stamp):
     host_time: NotRequired[Utc]
     simulated: NotRequired[bool]
     version: NotRequired[str]
+    broker_connected: NotRequired[Annotated[bool, _is("As the daemon saw it when it made this status")]]
     position: NotRequired[Annotated[Position | None, _is("The known position, from which errors are measured")]]
     operations: NotRequired[Annotated[list[Operation], _is("Those configured")]]
     awaiting: NotRequired[list[str]]
@@ -250,6 +251,15 @@ class Status(Stamp):
     sources: NotRequired[list[Source]]
     geos: NotRequired[list[GeoStatus]]
     counts: NotRequired[Counts]
+
+
+class Report(Stamp):
+    """The newest daily report."""
+
+    station: str
+    day: Annotated[str, _is("The day reported on, as in 2016-06-09")]
+    directory: Annotated[str, _is("Where its files are, on the daemon's host")]
+    verdicts: Annotated[list[dict[str, Any]], _is("As in report.json")]
 
 
 SHAPES: dict[str, Any] = {
@@ -263,6 +273,7 @@ SHAPES: dict[str, Any] = {
     "compare": Compare,
     "alert": Alert,
     "active-alerts": ActiveAlerts,
+    "report": Report,
 }
 
 
