@@ -7,8 +7,11 @@ from enum import IntEnum
 from typing import ClassVar
 
 from sbasd.formats.events import Event
+from sbasd.gnss.time import WEEK_S, midnight_s, nearest
 
 _MOST_PROBLEMS = 5
+_ERA_S = 1024 * WEEK_S
+_CLOCK_TRUSTED_WITHIN_S = 104 * WEEK_S
 
 
 @dataclass
@@ -17,6 +20,15 @@ class Hints:
 
     near_time_s: float | None = None  # a GPS time within three days of the data
     geo_prn: int | None = None
+    latest_time_s: float = midnight_s(2028, 1, 1)  # the data is no later than this
+
+    def in_era(self, time_s: float) -> float:
+        """Completes a time whose week is known modulo 1024: by near_time_s, or as the latest that is possible."""
+        if self.near_time_s is not None and self.near_time_s > _ERA_S:
+            near_s = nearest(time_s, _ERA_S, self.near_time_s)
+            if abs(near_s - self.near_time_s) < _CLOCK_TRUSTED_WITHIN_S:
+                return near_s
+        return nearest(time_s, _ERA_S, self.latest_time_s - _ERA_S / 2)
 
 
 class MeasurementRank(IntEnum):
@@ -38,6 +50,7 @@ class Decoder:
     name: ClassVar[str] = ""
     suffix: ClassVar[str] = ""  # for files that hold this format
     measurement_rank: ClassVar[MeasurementRank] = MeasurementRank.NONE
+    gives_way: ClassVar[bool] = False  # to a receiver's own format in the same stream
 
     def __init__(self, hints: Hints | None = None) -> None:
         self.hints = hints or Hints()
@@ -52,13 +65,20 @@ class Decoder:
     def feed(self, data: bytes) -> list[Event]:
         raise NotImplementedError
 
+    def flush(self) -> list[Event]:
+        """A live input has been silent for a moment: gives what was waiting for more of the same epoch."""
+        return []
+
     def finish(self) -> list[Event]:
         """The input has ended."""
         return []
 
     def damage(self, kind: str, description: str) -> None:
         self.counts[kind] += 1
-        if len(self.problems) < _MOST_PROBLEMS:
+        self.remark(description)
+
+    def remark(self, description: str) -> None:
+        if len(self.problems) < _MOST_PROBLEMS and description not in self.problems:
             self.problems.append(description)
 
 
@@ -101,12 +121,12 @@ class BinaryDecoder(Decoder):
         return next((end for end, frame in cls.frames_in(head) if cls.is_useful(frame)), None)
 
     def feed(self, data: bytes) -> list[Event]:
-        return self._decode_all(self._frames(data, at_end=False))
+        return self.decode_all(self._frames(data, at_end=False))
 
     def finish(self) -> list[Event]:
-        return self._decode_all(self._frames(b"", at_end=True))
+        return self.decode_all(self._frames(b"", at_end=True)) + self.flush()
 
-    def _decode_all(self, frames: list[tuple[int, bytes]]) -> list[Event]:
+    def decode_all(self, frames: list[tuple[int, bytes]]) -> list[Event]:
         events: list[Event] = []
         for end, frame in frames:
             try:

@@ -1,7 +1,8 @@
 """Builds a receiver's epochs signal by signal, and turns its lock times into slip flags."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,24 @@ from sbasd.gnss.observations import Observations, Quantity
 
 NAN = float("nan")
 _TAG_JITTER_S = 0.1
+L1_CA = "1C"
+L2_SIGNALS = ("2W", "2P", "2Y", "2D", "2L", "2X", "2S", "2C")  # RINEX names, in order of choice
+
+
+class Signal(NamedTuple):
+    """One GPS signal at one epoch; NaN for what was not measured."""
+
+    prn: int
+    name: str  # L1_CA or one of L2_SIGNALS
+    code_m: float
+    phase_cycles: float  # grows with range
+    lock_s: float
+    half_cycle: int  # any flags whose change moves the phase
+    cn0_dbhz: float
+
+
+def wavelength_m(signal_name: str) -> float:
+    return L1_WAVELENGTH_M if signal_name == L1_CA else L2_WAVELENGTH_M
 
 
 class LockWatcher:
@@ -51,6 +70,34 @@ class EpochBuilder:
 
     def observations(self) -> Observations:
         return Observations(np.array([self.time_s]), self._values)
+
+
+class Tracker:
+    """Turns one receiver's signals into epochs. Of a satellite's L2 signals it keeps the best."""
+
+    def __init__(self) -> None:
+        self._locks = LockWatcher()
+        self._l2_names: dict[int, str] = {}
+
+    def observations(self, time_s: float, signals: Iterable[Signal]) -> Observations:
+        epoch = EpochBuilder(time_s)
+        l2: dict[int, tuple[tuple[bool, int], Signal, bool]] = {}
+        for signal in signals:
+            prn, name, code_m, cycles, lock_s, half_cycle, cn0_dbhz = signal
+            if not 1 <= prn <= GPS_SATELLITES:
+                continue
+            slip = self._locks.slipped((prn, name), time_s, lock_s, half_cycle)
+            if name == L1_CA:
+                epoch.set_l1(prn, code_m, cycles, slip, cn0_dbhz)
+                continue
+            rank = math.isnan(code_m + cycles), L2_SIGNALS.index(name)
+            if prn not in l2 or rank < l2[prn][0]:
+                l2[prn] = rank, signal, slip
+        for prn, (_, signal, slip) in l2.items():
+            changed = self._l2_names.get(prn, signal.name) != signal.name
+            self._l2_names[prn] = signal.name
+            epoch.set_l2(prn, signal.code_m, signal.phase_cycles, slip or changed)
+        return epoch.observations()
 
 
 def _measured(value: float) -> float:

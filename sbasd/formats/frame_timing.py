@@ -20,7 +20,7 @@ class FrameTimer:
         self._trusted_s: dict[int, int] = {}  # the offset of each GEO's last sure frame
         self._doubtful: dict[int, list[tuple[int, SbasFrame]]] = {}
 
-    def frames(self, tag_s: int, prn: int, bits: int) -> list[Event]:
+    def frames(self, tag_s: int, prn: int, bits: int) -> list[SbasFrame]:
         phase = preamble_phase(bits)
         if phase is None or prn not in GEO_PRNS:
             self._counts["not_sbas_l1"] += 1

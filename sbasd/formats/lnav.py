@@ -1,6 +1,6 @@
 """GPS LNAV subframes (IS-GPS-200, 20.3.3), as 30 bytes without parity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from sbasd.formats.events import Event
 from sbasd.gnss.constants import GPS_SATELLITES, SEMICIRCLE_RAD
@@ -45,6 +45,7 @@ EPHEMERIS_FIELDS: dict[str, tuple[int, int, int, float, bool]] = {
 }
 KLOBUCHAR_SCALES = (2**-30, 2**-27, 2**-24, 2**-24, 2**11, 2**14, 2**16, 2**16)  # signed bytes from bit 56
 
+USUAL_LEAD_S = 7200  # a data set is first sent this long before its toe
 _SUBFRAMES_BELONG_TOGETHER_S = 600
 # Data that arrives after an epoch must not count for it, or a replay would differ from the live run.
 JUST_AFTER_S = 0.001
@@ -66,14 +67,18 @@ def read_ephemeris(time_s: float, prn: int, subframes: list[bytes]) -> Ephemeris
         name: _field(bits[number - 1], start, width, signed) * scale
         for name, (number, start, width, scale, signed) in EPHEMERIS_FIELDS.items()
     }
-    if value.pop("iode_again") != value["iode"]:
-        return None
+    value["iodc"] = value["iodc_high"] * 256 + value["iodc_low"]
+    return dated_ephemeris(time_s, prn, value) if value["iode_again"] == value["iode"] else None
+
+
+def dated_ephemeris(time_s: float, prn: int, fields: Mapping[str, float]) -> Ephemeris | None:
+    """From Ephemeris's fields as broadcast: a ten-bit week, and toe and toc within a week. None if implausible."""
+    value = {**fields, "time_s": time_s, "prn": prn}
     # The broadcast week keeps a data set of another week from passing for this one's.
-    week_start_s = nearest(value.pop("week") * WEEK_S, 1024 * WEEK_S, time_s)
+    week_start_s = nearest(value["week"] * WEEK_S, 1024 * WEEK_S, time_s)
     sent_s = min(max(time_s, week_start_s), week_start_s + WEEK_S)
     for name in ("toe_s", "toc_s"):
         value[name] = nearest(value[name], WEEK_S, sent_s)
-    value.update(time_s=time_s, prn=prn, iodc=value.pop("iodc_high") * 256 + value.pop("iodc_low"))
     ephemeris = Ephemeris._make(value[name] for name in Ephemeris._fields)
     return ephemeris if ephemeris.is_plausible() else None
 

@@ -7,7 +7,7 @@ from collections import Counter
 from functools import cache
 
 from sbasd import formats
-from sbasd.formats.decoder import BinaryDecoder, Decoder, Hints
+from sbasd.formats.decoder import BinaryDecoder, Decoder, Hints, MeasurementRank
 from sbasd.formats.events import Event
 
 HEAD_BYTES = 256 * 1024  # how far into an input its format is looked for
@@ -25,12 +25,18 @@ def decoder_types() -> tuple[type[Decoder], ...]:
     return tuple(found.values())
 
 
+def _receiver_decoders(hints: Hints | None = None) -> list[Decoder]:
+    return [kind(hints) for kind in decoder_types() if kind.measurement_rank == MeasurementRank.RECEIVER]
+
+
 def recognise(head: bytes) -> type[Decoder] | None:
-    """The format that shows itself first."""
+    """The format that shows itself first, but a receiver's own before the RTCM that it sends beside it."""
     for length in (4096, HEAD_BYTES):
         offsets = {kind: offset for kind in decoder_types() if (offset := kind.recognise(head[:length])) is not None}
         if offsets:
-            return min(offsets, key=offsets.__getitem__)
+            first = min(offsets, key=offsets.__getitem__)
+            rivals = _receiver_decoders() if first.gives_way else []
+            return next((type(rival) for rival in rivals if rival.feed(head[:HEAD_BYTES])), first)
         if len(head) <= length:
             break
     return None
@@ -58,6 +64,8 @@ class AutoDecoder:
         self.decoder: Decoder | None = None
         self.head = b""
         self._tried_bytes = 0
+        self._rivals: list[Decoder] = []  # may yet take over from a format that gives way
+        self._rivals_fed_bytes = 0
 
     @property
     def counts(self) -> Counter[str]:
@@ -65,21 +73,36 @@ class AutoDecoder:
 
     def feed(self, data: bytes) -> list[Event]:
         if self.decoder:
-            return self.decoder.feed(data)
+            return self._try_rivals(data) or self.decoder.feed(data)
         self.head += data
         # Trying only after some growth keeps the cost linear on a stream that never shows a format.
         if len(self.head) < self._tried_bytes * 1.1:
             return []
         return self._try_head()
 
+    def flush(self) -> list[Event]:
+        events = self._try_head() if not self.decoder and len(self.head) > self._tried_bytes else []
+        return events + self.decoder.flush() if self.decoder else []
+
     def finish(self) -> list[Event]:
         events = [] if self.decoder else self._try_head()
         return events + self.decoder.finish() if self.decoder else []
 
+    def _try_rivals(self, data: bytes) -> list[Event]:
+        for rival in self._rivals:
+            if events := rival.feed(data):
+                self.decoder, self._rivals = rival, []
+                return events
+        self._rivals_fed_bytes += len(data)
+        if self._rivals_fed_bytes >= HEAD_BYTES:
+            self._rivals = []
+        return []
+
     def _try_head(self) -> list[Event]:
         if kind := recognise(self.head):
             self.decoder, head, self.head = kind(self.hints), self.head, b""
-            return self.decoder.feed(head)
+            self._rivals = _receiver_decoders(self.hints) if kind.gives_way else []
+            return self.feed(head)
         if len(self.head) > HEAD_BYTES // 4:
             self.head = self.head[-HEAD_BYTES // 16 :]
         self._tried_bytes = len(self.head)

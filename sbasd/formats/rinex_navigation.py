@@ -4,6 +4,7 @@ import math
 
 from sbasd.formats.decoder import Hints
 from sbasd.formats.events import Event, GalileoIonosphere
+from sbasd.formats.lnav import USUAL_LEAD_S
 from sbasd.formats.rinex_header import VERSION_LABEL, RinexDecoder, fortran_float
 from sbasd.gnss.ephemeris import Ephemeris
 from sbasd.gnss.klobuchar import Klobuchar
@@ -21,7 +22,6 @@ _RECORD_FIELDS = (
     "accuracy_m", "health", "tgd_s", "iodc",
     "sent_tow_s",
 )  # fmt: skip
-_USUAL_LEAD_S = 7200  # a data set is first sent this long before its toe
 _HEADER_COEFFICIENTS = {b"ION ALPHA": b"GPSA", b"ION BETA": b"GPSB"}
 
 
@@ -94,10 +94,10 @@ class RinexNavigationDecoder(RinexDecoder):
         value = dict(zip(_RECORD_FIELDS, numbers, strict=True))
         toe_s = nearest(value["toe_s"], WEEK_S, toc_s)
         sent_s = nearest(value["sent_tow_s"], WEEK_S, toe_s)
-        sent_is_known = 0 < abs(value["sent_tow_s"]) <= 2 * WEEK_S and abs(toe_s - sent_s) <= 2 * _USUAL_LEAD_S
+        sent_is_known = 0 < abs(value["sent_tow_s"]) <= 2 * WEEK_S and abs(toe_s - sent_s) <= 2 * USUAL_LEAD_S
         # A merged file gives when a station first logged the set; one with a toe on the hour began on schedule.
         if not sent_is_known or (toe_s % 3600 == 0 and value["health"] == 0):
-            sent_s = min(sent_s if sent_is_known else toe_s, toe_s - _USUAL_LEAD_S)
+            sent_s = min(sent_s if sent_is_known else toe_s, toe_s - USUAL_LEAD_S)
         value.update(
             {name: round(value[name]) for name in ("iode", "iodc", "health")},
             time_s=sent_s,
