@@ -17,7 +17,7 @@ from sbasd.sbas.frame import GEO_PRNS, SbasFrame, has_good_crc
 
 _START = re.compile(rb"\*(?:GET)?MSG\s*,", re.IGNORECASE)
 _MESSAGE = re.compile(
-    rb"\*(?:GET)?MSG\s*,\s*(\d{1,4})\s*,\s*(\d{1,6})\s*,\s*([0-9A-F|/]+)\*([0-9A-F]{1,2})\s*$", re.IGNORECASE
+    rb"\*(?:GET)?MSG\s*,\s*(\d{1,4})\s*,\s*(\d{1,6})\s*,\s*([0-9A-F|/]+)\*\s*([0-9A-F]{1,2})\s*$", re.IGNORECASE
 )
 _IONOSPHERE = re.compile(rb"\*GPS_IONO\s*,(.*)", re.IGNORECASE)
 _NUMBER = re.compile(rb"[-+]?\d*\.\d+[ED][-+ ]?\d\d", re.IGNORECASE)
