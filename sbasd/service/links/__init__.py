@@ -1,0 +1,1 @@
+"""Where live bytes come from: serial ports, TCP, NTRIP, SISNeT and files."""
