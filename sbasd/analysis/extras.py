@@ -8,7 +8,7 @@ from sbasd.errors import SbasdError
 Extra = Literal["plot", "nequick", "cluster"]
 
 _MODULES: dict[Extra, tuple[str, ...]] = {
-    "plot": ("matplotlib", "jinja2"),
+    "plot": ("matplotlib", "jinja2", "reportlab"),
     "nequick": ("nequick",),
     "cluster": ("dask", "distributed", "pyarrow"),
 }

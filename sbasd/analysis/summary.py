@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from sbasd.engine.solutions import Mode, Solutions
-from sbasd.gnss.arrays import Bools, Floats
+from sbasd.gnss.arrays import Bools, Floats, Ints
 from sbasd.gnss.time import gps_iso
 from sbasd.sbas.operations import OPERATIONS
 from sbasd.sbas.reasons import Reason
@@ -32,6 +32,13 @@ class Distribution:
         bins = np.searchsorted(np.cumsum(self._counts), [np.floor(rank), np.ceil(rank)], side="right")
         below_m, above_m = _SMALLEST_M * np.exp(bins / _BINS_PER_E_FOLD)
         return float(below_m + (above_m - below_m) * (rank % 1))
+
+    def count_above(self, limits_m: Floats) -> Ints:
+        """How many values exceed each limit."""
+        at_or_below = np.concatenate([[0], np.cumsum(self._counts, dtype=np.int64)])
+        bins = np.rint(np.log(np.maximum(limits_m, _SMALLEST_M / 2) / _SMALLEST_M) * _BINS_PER_E_FOLD)
+        above: Ints = self.count - at_or_below[np.clip(bins + 1, 0, _BINS).astype(np.intp)]
+        return above
 
 
 class _GeoSummary:
