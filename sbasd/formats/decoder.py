@@ -126,6 +126,14 @@ class BinaryDecoder(Decoder):
     def finish(self) -> list[Event]:
         return self.decode_all(self._frames(b"", at_end=True)) + self.flush()
 
+    def flush(self) -> list[Event]:
+        """A frame that still lacks bytes, and has whole frames inside it, has a damaged length."""
+        if not (inside := self.frames_in(self._buffer)):
+            return []
+        end = inside[-1][0]
+        self._buffer, rest = self._buffer[:end], self._buffer[end:]
+        return self.decode_all(self._frames(b"", at_end=True) + self._frames(rest, at_end=False))
+
     def decode_all(self, frames: list[tuple[int, bytes]]) -> list[Event]:
         events: list[Event] = []
         for end, frame in frames:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from sbasd.gnss.constants import GPS_SATELLITES, L1_WAVELENGTH_M, L2_WAVELENGTH_M
 from sbasd.gnss.observations import Observations, Quantity
 
@@ -49,29 +47,6 @@ class LockWatcher:
         )
 
 
-class EpochBuilder:
-    """Give NaN for what was not measured. PRNs that are not GPS are passed over."""
-
-    def __init__(self, time_s: float) -> None:
-        if not 0 < time_s < 4e9:
-            raise ValueError("the time is impossible")
-        self.time_s = time_s
-        self._values = np.full((1, len(Quantity), GPS_SATELLITES), np.nan)
-
-    def set_l1(self, prn: int, code_m: float, phase_cycles: float, slip: bool, cn0_dbhz: float) -> None:
-        if 1 <= prn <= GPS_SATELLITES:
-            signal = _measured(code_m), _measured(phase_cycles) * L1_WAVELENGTH_M, slip, _measured(cn0_dbhz)
-            self._values[0, : Quantity.L2_CODE, prn - 1] = signal
-
-    def set_l2(self, prn: int, code_m: float, phase_cycles: float, slip: bool) -> None:
-        if 1 <= prn <= GPS_SATELLITES:
-            signal = _measured(code_m), _measured(phase_cycles) * L2_WAVELENGTH_M, slip
-            self._values[0, Quantity.L2_CODE :, prn - 1] = signal
-
-    def observations(self) -> Observations:
-        return Observations(np.array([self.time_s]), self._values)
-
-
 class Tracker:
     """Turns one receiver's signals into epochs. Of a satellite's L2 signals it keeps the best."""
 
@@ -80,7 +55,10 @@ class Tracker:
         self._l2_names: dict[int, str] = {}
 
     def observations(self, time_s: float, signals: Iterable[Signal]) -> Observations:
-        epoch = EpochBuilder(time_s)
+        if not 0 < time_s < 4e9:
+            raise ValueError("the time is impossible")
+        epoch = Observations.blank([time_s])
+        l1_values, l2_values = epoch.values[0, : Quantity.L2_CODE].T, epoch.values[0, Quantity.L2_CODE :].T
         l2: dict[int, tuple[tuple[bool, int], Signal, bool]] = {}
         for signal in signals:
             prn, name, code_m, cycles, lock_s, half_cycle, cn0_dbhz = signal
@@ -88,7 +66,7 @@ class Tracker:
                 continue
             slip = self._locks.slipped((prn, name), time_s, lock_s, half_cycle)
             if name == L1_CA:
-                epoch.set_l1(prn, code_m, cycles, slip, cn0_dbhz)
+                l1_values[prn - 1] = _measured(code_m), _measured(cycles) * L1_WAVELENGTH_M, slip, _measured(cn0_dbhz)
                 continue
             rank = math.isnan(code_m + cycles), L2_SIGNALS.index(name)
             if prn not in l2 or rank < l2[prn][0]:
@@ -96,8 +74,9 @@ class Tracker:
         for prn, (_, signal, slip) in l2.items():
             changed = self._l2_names.get(prn, signal.name) != signal.name
             self._l2_names[prn] = signal.name
-            epoch.set_l2(prn, signal.code_m, signal.phase_cycles, slip or changed)
-        return epoch.observations()
+            phase_m = _measured(signal.phase_cycles) * L2_WAVELENGTH_M
+            l2_values[prn - 1] = _measured(signal.code_m), phase_m, slip or changed
+        return epoch
 
 
 def _measured(value: float) -> float:

@@ -49,7 +49,7 @@ class FrameTimer:
 class UntaggedFrameTimer:
     """For receivers that give frames no tag: a frame ends within a second of the last measurement epoch.
 
-    Frames that cannot belong to that epoch mean that epochs are missing. They wait for the next one, and
+    Frames that end after that epoch mean that epochs may be missing. They wait for the next one, and
     are kept if they exactly fill the time between.
     """
 
@@ -62,6 +62,8 @@ class UntaggedFrameTimer:
         self._waiting: dict[int, list[SbasFrame]] = {}
 
     def epoch(self, time_s: float) -> list[Event]:
+        if round(time_s) == self._epoch_s:
+            return []
         if self._epoch_s is not None and round(time_s) < self._epoch_s:
             self._last.clear()
         self._epoch_s = round(time_s)
@@ -88,13 +90,14 @@ class UntaggedFrameTimer:
         if last and bits == last.bits and frame.time_s <= last.time_s:
             self._counts["duplicate_frames"] += 1
             return []
-        if last is None or frame.time_s > last.time_s:
-            self._last[prn] = frame
+        if last and frame.time_s <= last.time_s:
+            frame = frame._replace(time_s=last.time_s + 1 + (phase - last.time_s - 1) % 3)
+        self._last[prn] = frame
+        if frame.time_s < self._epoch_s and prn not in self._waiting:
             return [frame]
-        self._last[prn] = frame._replace(time_s=last.time_s + 1 + (phase - last.time_s - 1) % 3)
         waiting = self._waiting.setdefault(prn, [])
         if len(waiting) < self._MOST_WAITING:
-            waiting.append(self._last[prn])
+            waiting.append(frame)
         else:
             self._counts["untimed_frames"] += 1
         return []

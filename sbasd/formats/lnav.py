@@ -68,7 +68,7 @@ def read_ephemeris(time_s: float, prn: int, subframes: list[bytes]) -> Ephemeris
         for name, (number, start, width, scale, signed) in EPHEMERIS_FIELDS.items()
     }
     value["iodc"] = value["iodc_high"] * 256 + value["iodc_low"]
-    return dated_ephemeris(time_s, prn, value) if value["iode_again"] == value["iode"] else None
+    return dated_ephemeris(time_s, prn, value)
 
 
 def dated_ephemeris(time_s: float, prn: int, fields: Mapping[str, float]) -> Ephemeris | None:
@@ -80,7 +80,8 @@ def dated_ephemeris(time_s: float, prn: int, fields: Mapping[str, float]) -> Eph
     for name in ("toe_s", "toc_s"):
         value[name] = nearest(value[name], WEEK_S, sent_s)
     ephemeris = Ephemeris._make(value[name] for name in Ephemeris._fields)
-    return ephemeris if ephemeris.is_plausible() else None
+    one_set = value.get("iode_again", ephemeris.iode) == ephemeris.iode
+    return ephemeris if one_set and ephemeris.is_plausible() else None
 
 
 class LnavAssembler:

@@ -86,8 +86,9 @@ class RtcmDecoder(BinaryDecoder):
         return self._dated()
 
     def flush(self) -> list[Event]:
+        events = super().flush()
         self._close()
-        return self._dated()
+        return events + self._dated()
 
     def finish(self) -> list[Event]:
         events = super().finish()

@@ -3,16 +3,18 @@
 Read with ``struct``, some fifty times faster than pyubx2, which also loses good frames after a bad length.
 """
 
+import math
 import struct
 from itertools import accumulate
 
-from sbasd.formats.decoder import BinaryDecoder, Hints, MeasurementRank
-from sbasd.formats.epochs import NAN, EpochBuilder, LockWatcher
+from sbasd.formats.decoder import Hints
+from sbasd.formats.epochs import L1_CA, NAN, Signal
 from sbasd.formats.events import Event
 from sbasd.formats.frame_timing import UntaggedFrameTimer
-from sbasd.formats.lnav import JUST_AFTER_S, PREAMBLE, LnavAssembler, join_words
+from sbasd.formats.lnav import PREAMBLE, join_words
+from sbasd.formats.receiver import ReceiverDecoder
 from sbasd.gnss.time import WEEK_S
-from sbasd.sbas.frame import GEO_PRNS, has_good_crc
+from sbasd.sbas.frame import GEO_PRNS
 
 RAW, SFRB, SFRBX, RAWX = b"\x02\x10", b"\x02\x11", b"\x02\x13", b"\x02\x15"
 LONGEST_PAYLOAD_BYTES = 8200
@@ -25,26 +27,23 @@ _RAW_HEAD = struct.Struct("<ihBx")
 _RAW_SIGNAL = struct.Struct("<dd4xBxbB")
 _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 8
 _UNUSABLE_PHASE_SIGMA = 15
-_L2C_SIGNALS = (3, 4)
+_SIGNALS = {0: L1_CA, 3: "2L", 4: "2S"}
 
 
 def checksum(class_to_payload: bytes) -> bytes:
     return bytes((sum(class_to_payload) & 0xFF, sum(accumulate(class_to_payload)) & 0xFF))
 
 
-class UbxDecoder(BinaryDecoder):
+class UbxDecoder(ReceiverDecoder):
     name = "UBX"
     suffix = "ubx"
-    measurement_rank = MeasurementRank.RECEIVER
     sync = b"\xb5\x62"
     header_bytes = 6
 
     def __init__(self, hints: Hints | None = None) -> None:
         super().__init__(hints)
-        self._epoch_s: float | None = None
-        self._locks = LockWatcher()
         self._timer = UntaggedFrameTimer(self.counts)
-        self._lnav = LnavAssembler()
+        self.why_no_epochs = "its navigation data has no time without measurements. Enable RXM-RAWX."
 
     @classmethod
     def frame_length(cls, header: bytes) -> int | None:
@@ -79,35 +78,29 @@ class UbxDecoder(BinaryDecoder):
             raise ValueError("the count does not fit the length")
         if week == 0:
             return []
-        epoch = EpochBuilder(week * WEEK_S + tow_s)
+        signals = []
         for code_m, cycles, _, system, prn, signal, lock_ms, cn0, sigma, flags in RAWX_SIGNAL.iter_unpack(
             payload[RAWX_HEAD.size :]
         ):
-            if system != GPS:
-                continue
-            signal = signal if version else 0
-            code_m = code_m if flags & _CODE_VALID else NAN
-            cycles = cycles if flags & _PHASE_VALID and sigma & 15 != _UNUSABLE_PHASE_SIGMA else NAN
-            slip = self._locks.slipped((prn, signal), epoch.time_s, lock_ms / 1000, flags & _HALF_CYCLE_SUBTRACTED)
-            if signal == 0:
-                epoch.set_l1(prn, code_m, cycles, slip, cn0)
-            elif signal in _L2C_SIGNALS:
-                epoch.set_l2(prn, code_m, cycles, slip)
-        return self._close(epoch)
+            if system == GPS and (name := _SIGNALS.get(signal if version else 0)):
+                code_m = code_m if flags & _CODE_VALID else NAN
+                cycles = cycles if flags & _PHASE_VALID and sigma & 15 != _UNUSABLE_PHASE_SIGMA else NAN
+                signals.append(Signal(prn, name, code_m, cycles, lock_ms / 1000, flags & _HALF_CYCLE_SUBTRACTED, cn0))
+        return self._close(week * WEEK_S + tow_s, signals)
 
     def _read_raw(self, payload: bytes) -> list[Event]:
         tow_ms, week, _ = _RAW_HEAD.unpack_from(payload)
         if week <= 0:
             return []
-        epoch = EpochBuilder(week * WEEK_S + tow_ms / 1000)
-        for cycles, code_m, prn, cn0, loss_of_lock in _RAW_SIGNAL.iter_unpack(payload[_RAW_HEAD.size :]):
-            epoch.set_l1(prn, code_m, cycles, bool(loss_of_lock & 1), cn0)
-        return self._close(epoch)
+        signals = [
+            Signal(prn, L1_CA, code_m, cycles, 0 if loss_of_lock & 1 else math.inf, 0, cn0)
+            for cycles, code_m, prn, cn0, loss_of_lock in _RAW_SIGNAL.iter_unpack(payload[_RAW_HEAD.size :])
+        ]
+        return self._close(week * WEEK_S + tow_ms / 1000, signals)
 
-    def _close(self, epoch: EpochBuilder) -> list[Event]:
-        waiting = self._lnav.start(epoch.time_s) if self._epoch_s is None else []
-        self._epoch_s = epoch.time_s
-        return [*waiting, *self._timer.epoch(epoch.time_s), epoch.observations()]
+    def _close(self, time_s: float, signals: list[Signal]) -> list[Event]:
+        events = self.epoch(time_s, signals)
+        return self._timer.epoch(time_s) + events
 
     def _read_sfrbx(self, payload: bytes) -> list[Event]:
         system, prn, signal, _, count = payload[:5]
@@ -117,7 +110,7 @@ class UbxDecoder(BinaryDecoder):
         elif system == SBAS and count >= 8:
             return self._sbas_frame(prn, int.from_bytes(struct.pack(">8I", *words[:8])) >> 6)
         elif system == GPS and signal == 0 and count == 10 and words[0] >> 24 != PREAMBLE:  # else CNAV
-            return self._subframe(prn, join_words(word >> 6 for word in words))
+            return self.subframe(None, prn, join_words(word >> 6 for word in words))
         return []
 
     def _read_sfrb(self, payload: bytes) -> list[Event]:
@@ -125,13 +118,7 @@ class UbxDecoder(BinaryDecoder):
         if prn in GEO_PRNS:
             first_224_bits = int.from_bytes(struct.pack(">7I", *words[:7]))
             return self._sbas_frame(prn, first_224_bits << 26 | words[7] & 0x3FFFFFF)
-        return self._subframe(prn, join_words(words))
+        return self.subframe(None, prn, join_words(words))
 
     def _sbas_frame(self, prn: int, bits: int) -> list[Event]:
-        if not has_good_crc(bits):
-            self.damage("bad_crc", f"a message of PRN {prn} fails its CRC")
-            return []
-        return self._timer.frames(prn, bits)
-
-    def _subframe(self, prn: int, subframe: bytes) -> list[Event]:
-        return self._lnav.add(None if self._epoch_s is None else self._epoch_s + JUST_AFTER_S, prn, subframe)
+        return self._timer.frames(prn, bits) if self.passes_crc(prn, bits) else []
