@@ -1,0 +1,1 @@
+"""A GPS receiver and an SBAS in software, with faults to order."""
