@@ -104,7 +104,9 @@ class SourceConfig(BaseModel):
         """A file name for this source. It outlives a change of credentials or baud rate, and with a name, of URL."""
         identity = self.name or self.label
         words = "-".join(re.findall(r"[a-z0-9]+", identity.lower()))[:48].rstrip("-")
-        return words if words == identity else f"{words or 'source'}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
+        return (
+            words if words == identity else f"{words or 'source'}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
+        )
 
     def password(self) -> str | None:
         """Read anew at each call, so that a changed file counts from the next connection."""
@@ -127,7 +129,9 @@ class SourceConfig(BaseModel):
         try:
             self.password()
             self.tls_context()
-            if self.is_file and not self.path.is_fifo():  # opening a pipe would wait for its writer
+            if self.is_file and (self.path.is_fifo() or self.path.is_char_device()):
+                raise ConfigError("a pipe or a device, not a file. Give a live stream as serial:// or tcp://.")
+            if self.is_file:
                 self.path.open("rb").close()
         except ConfigError as error:
             raise ConfigError(f"{self.label}: {error}") from None

@@ -1,0 +1,184 @@
+"""The SISNeT client (DS2DC 3.1): logs in, fetches the messages still in force, then follows the GEO."""
+
+import asyncio
+import logging
+import os
+import re
+from collections import deque
+
+from sbasd.gnss.time import WEEK_S
+from sbasd.service.links.config import SourceConfig
+from sbasd.service.links.connection import Connection, connect
+from sbasd.service.links.errors import Declined, LinkError, Refused, quoted
+from sbasd.service.links.feed import TICK_S, Feed
+
+SILENCE_S = 12.0
+LOGIN_S = 10.0
+ANSWER_S = 3.0
+POLL_S = 0.4
+WARM_UP_S = 20.0  # at most, since the live messages wait for it
+IONOSPHERE_INTERVAL_S = 3600.0
+LONGEST_LINE_BYTES = 4096
+_KEPT_PER_TYPE = 30
+# How far back each type is fetched: as long as it stays in force for PA. The slow ones come first, so that the
+# fast ones are fresh at the end. The last minute is fetched whole, or it would look like lost messages.
+_RECALL_S = {
+    1: 600, 18: 1200, 26: 600, 27: 86_400, 17: 1200, 9: 240, 7: 240, 10: 240, 25: 240, 28: 240, 12: 60, 62: 60,
+    0: 1200, 24: 240, 63: 60, 6: 60, 2: 60, 3: 60, 4: 60, 5: 60,
+}  # fmt: skip
+_DATA = re.compile(rb"\*((?:GET)?MSG|GPS_IONO)\s*,[-+.,*|/\s0-9A-F]*", re.IGNORECASE)
+_TAG = re.compile(rb"\*(?:GET)?MSG\s*,\s*(\d{1,4})\s*,\s*(\d{1,6})\s*,", re.IGNORECASE)
+_ERROR = re.compile(rb"\*ERR\s*,?\s*(\d{0,4})", re.IGNORECASE)
+_LOG_IN_FIRST, _ACCESS_DENIED, _UNKNOWN_COMMAND = 1, 2, 3
+log = logging.getLogger(__name__)
+
+
+def _tag_s(line: bytes) -> int | None:
+    match = _TAG.match(line)
+    return int(match[1]) % 1024 * WEEK_S + int(match[2]) if match else None
+
+
+def _error_code(line: bytes) -> int | None:
+    match = _ERROR.match(line)
+    return int(match[1] or 0) if match else None
+
+
+class _Session:
+    """Lines over one connection, with one request in flight."""
+
+    def __init__(self, connection: Connection, feed: Feed, name: str, password: str | None) -> None:
+        self._connection, self._feed, self._name, self.password = connection, feed, name, password
+        self._lines: deque[bytes] = deque()
+        self._rest = b""
+        self.now_s = asyncio.get_running_loop().time
+        self.last_tag_s: int | None = None
+
+    async def ask(self, request: str, timeout_s: float) -> bytes | None:
+        """The answer, an error line, or None if neither came. Other messages are delivered meanwhile."""
+        self._connection.write(os.fsencode(request) + b"\r\n")
+        command = request.partition(",")[0].encode()
+        # A server may start streaming without a word.
+        answers = (b"*ERR", b"*" + command, *([b"*MSG"] if command == b"START" else []))
+        return await self.wait(timeout_s, answers)
+
+    async def wait(self, timeout_s: float, answers: tuple[bytes, ...] = ()) -> bytes | None:
+        until_s = self.now_s() + timeout_s
+        while True:
+            while self._lines:
+                line = self._lines.popleft()
+                if _error_code(line) in (_LOG_IN_FIRST, _ACCESS_DENIED) and not self._feed.up:
+                    raise self.refusal(line)
+                if line.upper().startswith(answers):
+                    return line
+                self.deliver([line])
+            if self.now_s() >= until_s:
+                return None
+            self._split(await self._feed.listen(self._connection, min(TICK_S, until_s - self.now_s())))
+
+    def refusal(self, line: bytes) -> LinkError:
+        return Refused(f"the server refused the log-in ({quoted(line, self.password)}). Check the user and password.")
+
+    def deliver(self, lines: list[bytes]) -> None:
+        """Only lines that can hold nothing but data go on, so that no echo of the log-in is recorded."""
+        data = [line for line in lines if _DATA.fullmatch(line)]
+        for line in lines:
+            if line.upper().startswith((b"*TXT", b"*ERR")):
+                log.info("%s: the server says %s", self._name, quoted(line, self.password))
+            elif line[:4].upper() == b"*MSG":
+                self.last_tag_s = _tag_s(line) or self.last_tag_s
+        self._feed.deliver(b"".join(line + b"\r\n" for line in data))
+
+    def _split(self, data: bytes) -> None:
+        *lines, self._rest = re.split(rb"[\r\n]", self._rest + data)
+        if len(self._rest) > LONGEST_LINE_BYTES:
+            raise Declined(f"a line is longer than the limit of {LONGEST_LINE_BYTES} bytes. Is this a SISNeT port?")
+        self._lines += filter(None, (line.strip(b" \t\0") for line in lines))
+
+
+class SisnetLink:
+    waits_s = (1.0, 30.0)
+
+    def __init__(self, config: SourceConfig) -> None:
+        self._config = config
+        self._name = config.name or config.label
+        self._reached_s: int | None = None  # the last tag of the connections before
+
+    async def run(self, feed: Feed) -> None:
+        password = self._config.password()
+        feed.silence_s = SILENCE_S + WARM_UP_S
+        async with connect(self._config.parts.address) as connection:
+            session = _Session(connection, feed, self._name, password)
+            newest = await self._log_in(session)
+            feed.connected()
+            try:
+                await self._follow(session, feed, newest)
+            finally:
+                self._reached_s = session.last_tag_s or self._reached_s
+
+    async def _log_in(self, session: _Session) -> bytes | None:
+        """Returns the newest message, if the server tells it."""
+        if user := self._config.parts.user:
+            answer = await session.ask(f"AUTH,{user},{session.password or ''}", LOGIN_S)
+            if answer is None:
+                raise LinkError(f"no answer to the log-in in {LOGIN_S:.0f} s. Is this a SISNeT port?")
+            if _error_code(answer) is not None:
+                raise Declined(f"the server did not take the log-in ({quoted(answer, session.password)})")
+        newest = await session.ask("MSG", ANSWER_S)
+        return newest if newest and _tag_s(newest) else None
+
+    async def _follow(self, session: _Session, feed: Feed, newest: bytes | None) -> None:
+        can_recall = await _recall(session, self._reached_s, newest)
+        warmed_until_s = session.last_tag_s
+        await _fetch_ionosphere(session)
+        answer = await session.ask("START", ANSWER_S)
+        streaming = answer is not None and _error_code(answer) is None
+        if not streaming:
+            log.info("%s: the server does not stream, so it is polled", self._name)
+        if can_recall and streaming and warmed_until_s:
+            first = answer if answer and _tag_s(answer) else await session.wait(ANSWER_S, (b"*MSG",))
+            session.deliver([first] if first else [])
+            if (session.last_tag_s or 0) > warmed_until_s + 1:  # some went by while warming up
+                await _recall(session, warmed_until_s, None)
+        elif streaming and answer:
+            session.deliver([answer])
+        ionosphere_due_s = session.now_s() + IONOSPHERE_INTERVAL_S
+        while True:
+            if not streaming:
+                line = await session.ask("MSG", ANSWER_S)
+                if line and _tag_s(line) != session.last_tag_s:
+                    session.deliver([line])
+            await session.wait(TICK_S if streaming else POLL_S)
+            feed.silence_s = SILENCE_S
+            if session.now_s() >= ionosphere_due_s:
+                ionosphere_due_s += IONOSPHERE_INTERVAL_S
+                await _fetch_ionosphere(session)
+
+
+async def _fetch_ionosphere(session: _Session) -> None:
+    """The Klobuchar coefficients, which NPA needs and RTCM does not carry."""
+    if (line := await session.ask("GPS_IONO", ANSWER_S)) and _error_code(line) is None:
+        session.deliver([line])
+
+
+async def _recall(session: _Session, after_s: int | None, newest: bytes | None) -> bool:
+    """Delivers past messages in order of time. Returns whether the server offers them."""
+    newest_s = (_tag_s(newest) if newest else session.last_tag_s) or 0
+    after_s = after_s if after_s is not None and (after_s <= newest_s or not newest_s) else 0
+    found: dict[int, tuple[int, bytes]] = {}  # by tag, with how long it matters
+    until_s, offered = session.now_s() + WARM_UP_S, True
+    for kind, span_s in _RECALL_S.items():
+        for place in range(1, _KEPT_PER_TYPE + 1):
+            if not offered or session.now_s() >= until_s:
+                break
+            line = await session.ask(f"GETMSG,{kind},{place}", ANSWER_S)
+            offered = line is not None and (bool(found) or _error_code(line) != _UNKNOWN_COMMAND)
+            if line is None or (tag_s := _tag_s(line)) is None:
+                break
+            newest_s, found[tag_s] = max(newest_s, tag_s), (span_s, line)
+            if tag_s <= max(after_s, newest_s - span_s):
+                break
+    lines = {tag_s: line for tag_s, (span_s, line) in found.items() if tag_s > max(after_s, newest_s - span_s)}
+    if newest and (tag_s := _tag_s(newest)) and tag_s != after_s:
+        lines[tag_s] = newest
+    session.deliver([lines[tag_s] for tag_s in sorted(lines)])
+    return offered

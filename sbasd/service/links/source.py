@@ -1,0 +1,149 @@
+"""One source of a station: keeps its link connected, and knows how it is doing."""
+
+import asyncio
+import logging
+import random
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from typing import Any, Protocol
+
+from sbasd.errors import InputError, SbasdError
+from sbasd.formats.decoder import Decoder, Hints, MeasurementRank
+from sbasd.formats.events import Event
+from sbasd.service.links.config import SourceConfig
+from sbasd.service.links.errors import LinkError
+from sbasd.service.links.feed import Feed, Outlet
+from sbasd.service.links.file_link import FileLink
+from sbasd.service.links.ntrip import NtripLink, PositionGetter
+from sbasd.service.links.receiver_link import ReceiverLink
+from sbasd.service.links.secrets import redact
+from sbasd.service.links.sisnet import SisnetLink
+
+log = logging.getLogger(__name__)
+
+
+class Link(Protocol):
+    waits_s: tuple[float, float]  # before connecting again: the first and the longest
+
+    async def run(self, feed: Feed) -> None:
+        """Serves one connection, until it ends in a LinkError."""
+
+
+def back_off_s(failures: int, first_s: float, longest_s: float) -> float:
+    """Doubles with each failure, and is spread so that many stations do not return at once."""
+    return min(first_s * 2.0 ** min(failures, 20), longest_s) * random.uniform(0.6, 1.0)
+
+
+class Source:
+    def __init__(
+        self,
+        config: SourceConfig,
+        *,
+        on_bytes: Callable[[bytes], None],
+        on_events: Callable[[list[Event]], None],
+        on_break: Callable[[], None],
+        position: PositionGetter,
+        near_time_s: Callable[[], float],
+        wait_for_room: Callable[[], Awaitable[None]],
+    ) -> None:
+        self.config = config
+        self.name = config.name or config.label
+        self.hints = Hints(geo_prn=config.geo_prn)
+        self._outlet = Outlet(on_bytes, on_events, near_time_s, wait_for_room)
+        self._on_break, self._position = on_break, position
+        self._file = FileLink(config, self.hints, self._outlet) if config.is_file else None
+        self._feed: Feed | None = None
+        self._state = "connecting"  # while no connection is up
+        # Of past connections
+        self._problem: str | None = None
+        self._decoder_type: type[Decoder] | None = None
+        self._counts: Counter[str] = Counter()
+
+    @property
+    def up(self) -> bool:
+        return self._feed.up if self._feed else self._state == "up"
+
+    @property
+    def problem(self) -> str | None:
+        """What is wrong and what to do, without the source's name."""
+        feed = self._feed
+        problem = (feed.problem if feed.was_useful else feed.problem or self._problem) if feed else self._problem
+        return problem and redact(problem)
+
+    @property
+    def decoder_type(self) -> type[Decoder] | None:
+        reader = self._feed or self._file
+        return (reader.decoder_type if reader else None) or self._decoder_type
+
+    @property
+    def expects_sbas(self) -> bool:
+        """Whether the format in use carries SBAS messages."""
+        kind = self.decoder_type
+        if kind is None:
+            return self.config.scheme == "sisnet"
+        if kind.measurement_rank == MeasurementRank.NONE:
+            return "navigation" not in kind.name
+        return kind.measurement_rank == MeasurementRank.RECEIVER
+
+    def status(self) -> dict[str, Any]:
+        counts = self._file.input.counts if self._file else self._counts + self._feed.counts if self._feed else None
+        kind = self.decoder_type
+        return {
+            "name": self.name,
+            "url": self.config.label,
+            "state": "up" if self.up else self._state,
+            "format": kind.name if kind else None,
+            "problem": self.problem,
+            "counts": dict(self._counts if counts is None else counts),
+        }
+
+    async def run(self) -> None:
+        """Returns only when a file has ended. Raises InputError if the file is of no use."""
+        if self._file:
+            return await self._read_file(self._file)
+        link, failures = self._link(), 0
+        while True:
+            feed = Feed(self.config, self.hints, self._outlet)
+            error = await self._connect(link, feed)
+            failures = 0 if feed.was_useful else failures + (self._counts["failures"] > 1)
+            wait_s = back_off_s(failures, *(error.waits_s or link.waits_s))
+            log.warning("%s: %s Trying again in %.0f s.", self.name, f"{self.problem}".rstrip(".") + ".", wait_s)
+            await asyncio.sleep(wait_s)
+
+    def _link(self) -> Link:
+        if self.config.scheme == "sisnet":
+            return SisnetLink(self.config)
+        if self.config.scheme in ("ntrip", "ntrips"):
+            return NtripLink(self.config, self._position)
+        return ReceiverLink(self.config)
+
+    async def _connect(self, link: Link, feed: Feed) -> LinkError:
+        self._feed, failure = feed, LinkError("the connection ended")
+        try:
+            try:
+                await link.run(feed)
+            except LinkError as error:
+                failure = error
+            except SbasdError as error:  # a password file that has gone, or data that the decoder gave up on
+                failure = LinkError(str(error))
+            feed.finish()
+        finally:
+            self._decoder_type = self.decoder_type
+            self._counts += feed.counts
+            self._feed, self._state = None, "down"
+        self._counts["failures"] += 1
+        self._problem = str(failure)
+        if feed.up:
+            self._on_break()
+        return LinkError(self._problem, waits_s=failure.waits_s)  # without the traceback, which holds the feed
+
+    async def _read_file(self, file: FileLink) -> None:
+        self._state = "up"
+        try:
+            await file.run()
+        except InputError as error:
+            self._state, self._problem = "down", str(error)
+            raise
+        self._state = "ended"
+        for problem in file.input.problems:
+            log.warning("%s: %s", self.name, problem)
