@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from sbasd.cli.alert_options import alert_setting_option, alert_settings_from
 from sbasd.cli.options import PATH, input_options, settings_from, solver_options
 from sbasd.cli.position_options import known_position_from, position_options
 
@@ -12,9 +13,12 @@ from sbasd.cli.position_options import known_position_from, position_options
 @input_options
 @click.option("--csv", "csv_path", type=PATH, metavar="OUT", help="One row an epoch and GEO; - for standard output.")
 @click.option("--satellites-csv", "satellites_path", type=PATH, metavar="OUT", help="Every term of every satellite.")
+@click.option("--alerts", "alerts_path", type=PATH, metavar="OUT", help="The daemon's alerts, one JSON object a line.")
+@click.option("--station", default="station", metavar="NAME", help="The station that the alerts name.")
+@alert_setting_option
 @position_options
 @solver_options
-def command(csv_path: Path | None, satellites_path: Path | None, **options: Any) -> None:
+def command(csv_path: Path | None, satellites_path: Path | None, alerts_path: Path | None, **options: Any) -> None:
     """Solve recordings, and sum up accuracy, availability and integrity.
 
     FILE is any mix of receiver logs, observation, navigation and SBAS message files, in any order.
@@ -24,7 +28,12 @@ def command(csv_path: Path | None, satellites_path: Path | None, **options: Any)
     from sbasd.files import solution_csv
     from sbasd.files.output import open_output
     from sbasd.files.replay import Replay
+    from sbasd.files.replay_alerts import ReplayAlerts, write_alerts
 
+    alert_settings = alert_settings_from(options["alert_settings"])
+    named = [path.resolve() for path in (csv_path, satellites_path, alerts_path) if path]
+    if len(set(named)) < len(named):
+        raise click.UsageError("two outputs have the same name. Give each its own.")
     summary = Summary()
     tables = [
         (csv_path, solution_csv.SOLUTION_COLUMNS, solution_csv.write_solutions),
@@ -39,13 +48,19 @@ def command(csv_path: Path | None, satellites_path: Path | None, **options: Any)
                 out = outputs.enter_context(open_output(path, recording.paths))
                 out.write(",".join(columns) + "\n")
                 writers.append((write, out))
-        for solutions in replay:
-            summary.add(solutions)
-            for write, out in writers:
-                write(out, solutions)
+        alerts = ReplayAlerts(options["station"], replay.settings, alert_settings)
+        alerts_out = outputs.enter_context(open_output(alerts_path, recording.paths)) if alerts_path else None
+        for step, solutions in replay.steps():
+            if alerts_out:
+                write_alerts(alerts_out, alerts.add(step, solutions))
+            if solutions is not None:
+                summary.add(solutions)
+                for write, out in writers:
+                    write(out, solutions)
+        replay.check()
 
     lines = [f"{recording.observation_span} GPS time"]
     if known:
         lines.append(f"Known position {','.join(f'{metres:.3f}' for metres in known.xyz_m)} ({known.origin})")
     lines += summary.lines({prn: timeline.state.provider for prn, timeline in replay.sky.geos.items()})
-    click.echo("\n".join(lines), err=Path("-") in (csv_path, satellites_path))
+    click.echo("\n".join(lines), err=Path("-") in (csv_path, satellites_path, alerts_path))

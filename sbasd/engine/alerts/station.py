@@ -1,0 +1,69 @@
+"""Every alert of one station. Each method returns the raises and clears that its news brings, in order."""
+
+from collections.abc import Iterable
+
+from sbasd.engine.alerts.alert import Alert, Key
+from sbasd.engine.alerts.availability import Availability
+from sbasd.engine.alerts.broadcast import BroadcastWatch
+from sbasd.engine.alerts.disagreement import Disagreement
+from sbasd.engine.alerts.episodes import Episodes
+from sbasd.engine.alerts.integrity import judge_integrity
+from sbasd.engine.alerts.rows import epochs_of
+from sbasd.engine.alerts.settings import AlertSettings
+from sbasd.engine.alerts.steady_offset import SteadyOffset
+from sbasd.engine.payloads import Payload
+from sbasd.engine.sky import Sky
+from sbasd.engine.solutions import Solutions
+from sbasd.gnss.observations import Observations
+
+_PER_OPERATION = ("hmi", "operation_lost")
+
+
+class StationAlerts:
+    """active are the alerts that survived a restart. Alarms and conflicts already in the sky are not raised again."""
+
+    def __init__(self, station: str, settings: AlertSettings, sky: Sky, active: Iterable[Alert] = ()) -> None:
+        self.settings = settings
+        self._episodes = Episodes(station, active)
+        self._broadcast = BroadcastWatch(self._episodes, sky)
+        self._availability = Availability(self._episodes)
+        self._disagreement = Disagreement(self._episodes, sky)
+        self._steady_offset = SteadyOffset(self._episodes)
+
+    @property
+    def active(self) -> list[Alert]:
+        return self._episodes.active
+
+    def on_solutions(self, solutions: Solutions, observations: Observations) -> list[Alert]:
+        """Whole epochs, in order of time, and the measurements that they came from."""
+        episodes, settings = self._episodes, self.settings
+        for epoch in epochs_of(solutions):
+            judge_integrity(episodes, settings, solutions, epoch)
+            self._availability.judge(settings, solutions, epoch, self._broadcast.retired)
+            if len(epoch) > 1:
+                self._disagreement.judge(settings, solutions, epoch)
+            self._steady_offset.judge(settings, epoch)
+            if episodes.open:
+                self._withdraw_unwatched(epoch[0].time_s, any(row.mode for row in epoch))
+        return episodes.take_news()
+
+    def _withdraw_unwatched(self, time_s: float, solved: bool) -> None:
+        for key in list(self._episodes.open):
+            if key.kind in _PER_OPERATION and key.subject not in self.settings.operations:
+                self._episodes.withdraw(key, time_s, "the operation is no longer configured")
+        if solved:
+            self._episodes.withdraw_unjudged(time_s, self.settings.forget_s)
+
+    def on_sky(self, time_s: float) -> list[Alert]:
+        """To be called about once a second, after the sky has advanced to this time."""
+        self._broadcast.judge(self.settings, time_s)
+        return sorted(self._episodes.take_news(), key=lambda alert: alert.time_s)
+
+    def condition(
+        self, kind: str, subject: str, present: bool, time_s: float, summary: str = "", evidence: Payload | None = None
+    ) -> list[Alert]:
+        """One look at something only the daemon can see. It must keep looking, for the hold time to pass."""
+        key = Key(kind, None, None, subject or "")
+        if self._episodes.begins(key, present, time_s, self.settings.daemon_hold_s):
+            self._episodes.raise_alert(key, time_s, summary, evidence or {})
+        return self._episodes.take_news()
