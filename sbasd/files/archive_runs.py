@@ -1,0 +1,171 @@
+"""The unbroken stretches of a recorded source, and any span of time cut out of them without decoding the rest."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from sbasd.errors import InputError
+from sbasd.files.archive import HOUR_S, SOURCE_FILE, RawFile, raw_files, read_json, subdirectories
+from sbasd.files.inputs import ALL_USES
+from sbasd.files.unpack import unpacked_chunks
+from sbasd.formats.decoder import BinaryDecoder, Decoder, Hints
+from sbasd.formats.events import Event
+from sbasd.formats.registry import HEAD_BYTES, decoder_types, recognise
+from sbasd.gnss.observations import Observations
+from sbasd.sbas.frame import SbasFrame
+
+# Formats that can be read from any point. The rest need their header, so they are never split.
+SPLIT_SUFFIXES = frozenset((".ubx", ".sbf", ".gps", ".novatel", ".rtcm3", ".sisnet", ".ems", ".sbs", ".raw", ".bin"))
+_PROBE_BYTES, _PROBE_STEP_BYTES = 64 << 10, 1 << 10
+_CUT_WITHIN_BYTES = 4 << 10
+
+
+def stream_times_s(events: Iterable[Event]) -> list[float]:
+    """Of the events that tell how far a stream has come. An ephemeris may be hours off."""
+    times_s: list[float] = []
+    for event in events:
+        if isinstance(event, Observations):
+            times_s += event.time_s.tolist()
+        elif isinstance(event, SbasFrame):
+            times_s.append(event.time_s)
+    return times_s
+
+
+def present_path(file: RawFile) -> Path:
+    """A running daemon may have compressed the file since it was listed."""
+    return file.path if file.path.exists() else file.path.with_name(file.path.name + ".gz")
+
+
+@dataclass
+class Run:
+    files: list[RawFile]
+    use: frozenset[str]
+    geo_prn: int | None
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def source(self) -> Path:
+        return self.files[0].path.parents[1]
+
+    @property
+    def is_split(self) -> bool:
+        return self.files[-1].suffix in SPLIT_SUFFIXES
+
+    @cached_property
+    def decoder_type(self) -> type[Decoder] | None:
+        """None for noise."""
+        suffix = self.files[-1].suffix[1:]
+        named = [kind for kind in decoder_types() if kind.suffix == suffix]
+        if len(named) == 1:
+            return named[0]
+        return recognise(next(self._chunks(self.files[0]), b"")[:HEAD_BYTES])
+
+    def hints(self, file: RawFile) -> Hints:
+        return Hints(near_time_s=file.start_s, geo_prn=self.geo_prn, latest_time_s=file.start_s + 366 * 24 * HOUR_S)
+
+    def decoder(self, file: RawFile) -> Decoder:
+        assert self.decoder_type
+        return self.decoder_type(self.hints(file))
+
+    def files_within(self, from_s: float, to_s: float) -> list[RawFile]:
+        """A file is named after the newest data of its first write, so it may begin well before that."""
+        if not self.is_split:
+            return self.files
+        ends_s = [file.start_s for file in self.files[1:]] + [math.inf]
+        return [
+            file
+            for file, end_s in zip(self.files, ends_s, strict=True)
+            if file.start_s - HOUR_S <= to_s and min(end_s, file.start_s + 2 * HOUR_S) >= from_s
+        ]
+
+    def pieces(self, from_s: float, to_s: float) -> Iterator[tuple[RawFile, bytes]]:
+        """The bytes of that span and a little more, in whole frames."""
+        for file in self.files_within(from_s, to_s):
+            inside = from_s <= file.start_s - HOUR_S and file.start_s + 2 * HOUR_S <= to_s
+            if inside or not self.is_split:
+                yield from ((file, chunk) for chunk in self._chunks(file))
+                continue
+            data = b"".join(self._chunks(file))
+            first, last = self._around(file, data, from_s)[0], self._around(file, data, to_s)[1]
+            if first < last:
+                yield file, data[first:last]
+            if last < len(data):
+                return
+
+    def events(self, from_s: float, to_s: float) -> Iterator[list[Event]]:
+        """Whatever the span's bytes hold, whether or not the source is used for it."""
+        decoder = None
+        for file, data in self.pieces(from_s, to_s):
+            decoder = decoder or self.decoder(file)
+            for at in range(0, len(data), _PROBE_BYTES):
+                yield decoder.feed(data[at : at + _PROBE_BYTES])
+        if decoder:
+            yield decoder.finish()
+
+    def last_time_s(self) -> float | None:
+        for file in reversed(self.files[-2:]):
+            data = b"".join(self._chunks(file))
+            for tail_bytes in (_CUT_WITHIN_BYTES, _PROBE_BYTES, len(data)) if self.is_split else (len(data),):
+                decoder = self.decoder(file)
+                if times_s := stream_times_s(decoder.feed(data[-tail_bytes:]) + decoder.finish()):
+                    return times_s[-1]
+        return None
+
+    def _chunks(self, file: RawFile) -> Iterator[bytes]:
+        path = present_path(file)
+        warn: Callable[[str], None] = lambda problem: self.problems.append(f"{path.name}: {problem}")  # noqa: E731
+        try:
+            yield from unpacked_chunks(path, lambda _: None, warn)
+        except InputError as error:
+            warn(f"{error}; the rest of it was skipped")
+
+    def _around(self, file: RawFile, data: bytes, time_s: float) -> tuple[int, int]:
+        """Frame boundaries: what lies before the first is earlier than time_s, and after the second, later."""
+        low, high = 0, len(data)
+        if math.isinf(time_s):
+            return low, high
+        while high - low > _CUT_WITHIN_BYTES:
+            middle = (low + high) // 2
+            found_s = self._first_time_s(file, data[middle : middle + _PROBE_BYTES])
+            if found_s is None:
+                break
+            low, high = (middle, high) if found_s < time_s else (low, middle)
+        return self._boundary(data, low), self._boundary(data, high)
+
+    def _first_time_s(self, file: RawFile, data: bytes) -> float | None:
+        decoder = self.decoder(file)
+        data = data[self._boundary(data, 1) :]
+        for at in range(0, len(data), _PROBE_STEP_BYTES):
+            if times_s := stream_times_s(decoder.feed(data[at : at + _PROBE_STEP_BYTES])):
+                return times_s[0]
+        return None
+
+    def _boundary(self, data: bytes, offset: int) -> int:
+        """The start of a frame or line at or soon after the offset."""
+        if offset in (0, len(data)):
+            return offset
+        if self.decoder_type and issubclass(self.decoder_type, BinaryDecoder):
+            frames = self.decoder_type.frames_in(data[offset : offset + _CUT_WITHIN_BYTES])
+            return offset + frames[0][0] - len(frames[0][1]) if frames else offset
+        return data.find(b"\n", offset - 1) + 1 or offset
+
+
+def runs_of(owner: Path) -> list[Run]:
+    """Of every source of a station's directory, or of the shared one; each source's in order of time."""
+    runs = []
+    for source in subdirectories(owner):
+        by_run = defaultdict(list)
+        for file in raw_files(source):
+            by_run[file.run].append(file)
+        stated = read_json(source / SOURCE_FILE) if by_run and (source / SOURCE_FILE).exists() else {}
+        use = frozenset(stated.get("use", ALL_USES))
+        runs += [Run(files, use, stated.get("geo_prn")) for files in by_run.values()]
+    return runs
+
+
+def runs_within(runs: Iterable[Run], from_s: float, to_s: float) -> list[Run]:
+    """Those that may have something to say about the span."""
+    return [run for run in runs if run.files_within(from_s, to_s) and run.decoder_type]

@@ -1,0 +1,1 @@
+"""What the daemon keeps on disk: raw recordings, solutions, alerts and incident bundles."""
