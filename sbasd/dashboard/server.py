@@ -50,7 +50,7 @@ class Dashboard:
 
     async def _state(self, request: web.Request) -> web.Response:
         view = {**state_view(self.store, request.query, self._clock_s()), "problem": self.problem}
-        return _response(_json(view), "application/json")
+        return _response(orjson.dumps(view), "application/json")
 
     async def _coastlines(self, request: web.Request) -> web.Response:
         return _response(await asyncio.to_thread(_coastlines), "application/json")
@@ -58,10 +58,6 @@ class Dashboard:
 
 def _response(body: bytes, content_type: str) -> web.Response:
     return web.Response(body=body, content_type=content_type, charset="utf-8", headers=_HEADERS)
-
-
-def _json(view: dict[str, object]) -> bytes:
-    return orjson.dumps(view)
 
 
 @cache

@@ -5,7 +5,7 @@ from collections import deque
 
 from sbasd.dashboard.history import History
 from sbasd.engine.payloads import Payload
-from sbasd.schemas import Topic, parse_topic
+from sbasd.schemas import NETWORK, Topic, parse_topic
 from sbasd.schemas.payloads import read_payload
 
 MAX_STATIONS = 2000
@@ -13,6 +13,7 @@ MAX_STATION_NAME = 128
 MAX_GEOS = 16
 MAX_METHODS = 16
 MAX_ALERT_HISTORY = 100
+MAX_TEXT = 500
 MAX_PAYLOAD_BYTES = 256 * 1024
 MAX_BYTES = {"map": 4 * 1024 * 1024, "ionosphere": 512 * 1024, "active-alerts": 1024 * 1024}
 SOLUTION_GRACE_S = 4.0
@@ -72,13 +73,14 @@ class GeoRecord:
 class StationRecord:
     def __init__(self, name: str) -> None:
         self.name = name
+        self.is_network = name.startswith(NETWORK)
         self.status: Payload = {}
         self.status_arrived_s = -math.inf  # stays so for a status that the broker had kept
         self.geos: dict[int, GeoRecord] = {}
         self.methods: dict[str, Latest] = {}
         self.active: list[Payload] = []
         self.unlisted_alerts = 0  # counted by the status, but missing from the list
-        self.alert_history: dict[tuple[str, str], tuple[float, Payload]] = {}
+        self.episodes: dict[str, Payload] = {}  # an alert's raise and clear, by id, in order of arrival
 
     def add(self, topic: Topic, payload: bytes, retained: bool, now_s: float) -> None:
         if topic.geo is not None:
@@ -114,9 +116,13 @@ class StationRecord:
             self.geos[prn].bulky[kind].put(payload, now_s)
 
     def _remember(self, alert: Payload, now_s: float) -> None:
-        self.alert_history.setdefault((alert["id"], alert["state"]), (now_s, {**alert, "evidence": {}}))
-        if len(self.alert_history) > MAX_ALERT_HISTORY:
-            del self.alert_history[next(iter(self.alert_history))]
+        key = alert["id"][:MAX_TEXT]
+        episode = self.episodes.setdefault(key, {"id": key, "station": self.name, "arrived_s": now_s})
+        if alert["state"] == "raised" or "summary" not in episode:
+            episode.update({name: alert[name][:MAX_TEXT] for name in ("kind", "severity", "summary")})
+        episode[alert["state"]] = alert["time"][:MAX_TEXT]
+        if len(self.episodes) > MAX_ALERT_HISTORY:
+            del self.episodes[next(iter(self.episodes))]
 
 
 def _make_room(held: dict[int, GeoRecord] | dict[str, Latest], limit: int) -> None:

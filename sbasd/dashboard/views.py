@@ -2,13 +2,15 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Mapping
+from itertools import islice
+from operator import itemgetter
 
 from sbasd.dashboard.store import MAX_ALERT_HISTORY, GeoRecord, StationRecord, Store, time_s_of
 from sbasd.dashboard.verdict import LEVELS, SEVERITIES, judge
 from sbasd.engine.payloads import Payload
 from sbasd.sbas.reasons import Reason
-from sbasd.schemas import NETWORK
 
 MAX_ALERTS_SHOWN = 50
 METHOD_PATIENCE_S = 65.0
@@ -16,41 +18,53 @@ _REASON_TEXTS = {reason.label: reason.text for reason in Reason}
 
 
 def state_view(store: Store, query: Mapping[str, str], now_s: float) -> Payload:
-    """Every station's verdict, and the detail of the one asked for, or of the only one."""
-    verdicts = [
-        {**judge(station, now_s), "simulated": station.status.get("simulated", False), "alerts": len(station.active)}
-        for name, station in store.stations.items()
-        if name != NETWORK
+    """The detail of the station asked for, or of the only one; otherwise a line for each."""
+    verdicts = {name: judge(station, now_s) for name, station in store.stations.items() if not station.is_network}
+    name = query.get("station") or (next(iter(verdicts)) if len(verdicts) == 1 else "")
+    levels = Counter(verdict["level"] for verdict in verdicts.values())
+    view: Payload = {"levels": {level: levels[level] for level in LEVELS}, "ignored": store.ignored}
+    if name in verdicts:
+        concerned = [station for station in store.stations.values() if station.is_network or station.name == name]
+        view["station"] = _station_view(store.stations[name], verdicts[name], query, now_s)
+    else:
+        concerned = list(store.stations.values())
+        lines = (_overview_line(store.stations[name], verdict) for name, verdict in verdicts.items())
+        view["stations"] = sorted(lines, key=lambda line: (LEVELS.index(line["level"]), line["name"]))
+    return view | _alerts_view(concerned)
+
+
+def _overview_line(station: StationRecord, verdict: Payload) -> Payload:
+    line = {key: verdict[key] for key in ("name", "level", "headline", "detail")}
+    geos = [{key: geo.get(key) for key in ("prn", "mode", "hpl", "vpl", "safety_index")} for geo in verdict["geos"]]
+    return {**line, "geos": geos, "simulated": station.status.get("simulated", False)}
+
+
+def _alerts_view(stations: list[StationRecord]) -> Payload:
+    active = [
+        {**alert, "station": station.name, "network": station.is_network}
+        for station in stations
+        for alert in station.active
     ]
-    verdicts.sort(key=lambda verdict: (LEVELS.index(verdict["level"]), verdict["name"]))
-    name = query.get("station") or (verdicts[0]["name"] if len(verdicts) == 1 else None)
-    verdict = next((verdict for verdict in verdicts if verdict["name"] == name), None)
-    concerned = [station for station in store.stations.values() if not verdict or station.name in (name, NETWORK)]
-    active = [{**alert, "station": station.name} for station in concerned for alert in station.active]
-    active.sort(key=lambda alert: (SEVERITIES.index(alert["severity"]), -time_s_of(alert)))
-    past = heapq.nlargest(
-        MAX_ALERT_HISTORY,
-        (entry for station in concerned for entry in reversed(station.alert_history.values())),
-        key=lambda entry: entry[0],
+    active.sort(key=lambda alert: (SEVERITIES.index(alert["severity"]), not alert["network"], -time_s_of(alert)))
+    active_ids = {(alert["station"], alert["id"]) for alert in active}
+    newest_first = heapq.merge(
+        *(reversed(station.episodes.values()) for station in stations), key=itemgetter("arrived_s"), reverse=True
     )
-    return {
-        "stations": verdicts,
-        "active": active[:MAX_ALERTS_SHOWN],
-        "active_count": len(active),
-        "past": [alert for _, alert in past],
-        "ignored": store.ignored,
-        "station": verdict and _station_view(store.stations[verdict["name"]], verdict, query, now_s),
-    }
+    episodes = [
+        {**episode, "active": (episode["station"], episode["id"]) in active_ids}
+        for episode in islice(newest_first, MAX_ALERT_HISTORY)
+    ]
+    return {"active": active[:MAX_ALERTS_SHOWN], "active_count": len(active), "episodes": episodes}
 
 
 def _station_view(station: StationRecord, verdict: Payload, query: Mapping[str, str], now_s: float) -> Payload:
     prn = _chosen_geo(verdict["geos"], query.get("geo"))
     methods = {method: latest.read() for method, latest in sorted(station.methods.items())}
     return {
-        "name": station.name,
+        **verdict,
         "status": station.status,
         "prn": prn,
-        "geo": _geo_view(station.geos[prn], query, now_s) if prn in station.geos else None,
+        "geo": _geo_view(station.geos[prn], query) if prn in station.geos else None,
         "methods": [
             {**payload, "method": method}
             for method, payload in methods.items()
@@ -69,12 +83,11 @@ def _chosen_geo(geos: list[Payload], wanted: str | None) -> int:
     return int(max(geos, key=rank)["prn"]) if geos else 0
 
 
-def _geo_view(geo: GeoRecord, query: Mapping[str, str], now_s: float) -> Payload:
+def _geo_view(geo: GeoRecord, query: Mapping[str, str]) -> Payload:
     """Leaves out what the query says the page holds already."""
     same_run = query.get("run") == geo.history.run
     view: Payload = {
         "solution": geo.solution,
-        "age_s": now_s - geo.arrived_s,
         "run": geo.history.run,
         "rows": geo.history.rows(_number(query.get("from", "")) if same_run else 0).tolist(),
         "versions": {},

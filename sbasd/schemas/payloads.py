@@ -21,6 +21,9 @@ Longitude = Annotated[float, Field(ge=-360, le=360)]
 Prn = Annotated[int, Field(ge=120, le=158, description="PRN of the GEO")]
 Mode = Literal["PA", "NPA", "none"]
 Counts = Annotated[dict[str, float], _is("Named counts since the daemon started")]
+WithoutOrbit = Annotated[
+    list[str], _is("Satellites that SBAS allows but whose orbit is unknown; levels are too high where they are in view")
+]
 Utc = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|\+00:00)$", description="UTC, ISO 8601")]
 
 
@@ -136,10 +139,11 @@ class Map(Stamp):
     geo: Prn
     operation: str
     latitudes: list[Latitude]
-    longitudes: list[Longitude]
+    longitudes: Annotated[list[Annotated[float, Field(ge=-360, le=540)]], _is("Rising; they may pass 180")]
     hpl: list[list[Size]]
     vpl: list[list[Size]]
     available: list[list[bool | None]]
+    without_orbit: WithoutOrbit
 
 
 class OutlookPoint(TypedDict):
@@ -162,6 +166,7 @@ class Outlook(Stamp):
     step_s: float
     points: list[OutlookPoint]
     outages: list[Outage]
+    without_orbit: WithoutOrbit
 
 
 class Compare(Stamp):

@@ -1,0 +1,93 @@
+// The small tables: service by GEO and operation, message ages, sources and other methods.
+
+import { chosen, link } from "./choices.js";
+import { fill, h, note, show } from "./dom.js";
+import { SIGNS, count, fixed, words } from "./format.js";
+
+const CELLS = {
+  available: ["ok", "Available"],
+  unavailable: ["warning", "Unavailable"],
+  unsafe: ["critical", "Unsafe"],
+  unknown: ["stale", "Unknown"],
+};
+const NUMBERS = { HPE: "hpe", HPL: "hpl", VPE: "vpe", VPL: "vpl", Index: "safety_index" };
+
+function serviceRow(geo, shownPrn, stale) {
+  const pinned = chosen("geo") === String(geo.prn);
+  const title = pinned ? "Follow whichever GEO matters most" : "Keep the charts on this GEO";
+  const known = stale ? {} : geo;
+  const cells = geo.cells.map(({ state, why }) => {
+    const [level, label] = CELLS[stale ? "unknown" : state];
+    return h("td.cell", { "data-level": level }, h("b", `${SIGNS[level]} ${label}`), !stale && why && h("small", why));
+  });
+  const name = h("a", { href: link({ geo: pinned ? "" : geo.prn }), title }, `PRN ${geo.prn}`);
+  return h(
+    "tr",
+    h("th", h("span.mark", geo.prn === shownPrn && "▸"), name, h("small", geo.provider)),
+    cells,
+    h("td.number", known.mode ?? "–"),
+    Object.values(NUMBERS).map((key) => h("td.number", fixed(known[key], 2))),
+  );
+}
+
+export function services(panel, { geos, prn, operations }, stale) {
+  const limits = ({ hal_m, val_m }) => `${hal_m}${val_m ? ` / ${val_m}` : ""} m`;
+  const head = h(
+    "tr",
+    h("td"),
+    operations.map((operation) => h("th", operation.name, h("small", limits(operation)))),
+    ["Mode", ...Object.keys(NUMBERS)].map((name) => h("th.number", name, name.length === 3 && h("small", "m"))),
+  );
+  const table = h("table", h("thead", head), h("tbody", geos.map((geo) => serviceRow(geo, prn, stale))));
+  show(panel, geos.length ? table : h("p.empty", "No GEO has been heard."));
+}
+
+function messageAge({ type, name, age_s: ageS, timeout_s: timeoutS }) {
+  const late = ageS != null && timeoutS && ageS > timeoutS;
+  const age = ageS == null ? "not heard" : `${late ? "! " : ""}${Math.max(0, Math.round(ageS))}`;
+  return h(
+    late ? "li.late" : "li",
+    { title: late ? `${name}: timed out` : name },
+    h("span.name", h("b", `MT${type}`), ` ${name}`),
+    h("span", age, ageS != null && (timeoutS ? ` / ${timeoutS} s` : " s")),
+    h("progress", { max: timeoutS || 1, value: timeoutS && ageS > 0 ? ageS : 0 }),
+  );
+}
+
+export function messages(panel, { prn, status }) {
+  const geo = status.geos?.find((each) => each.prn === prn);
+  const awaited = geo?.awaiting ?? status.awaiting ?? [];
+  note(panel, geo ? `PRN ${prn}` : "");
+  fill(
+    panel,
+    awaited.length > 0 && h("p.awaited", h("b", "Waiting for "), awaited.join("; ")),
+    geo?.messages.length ? h("ul.ages", geo.messages.map(messageAge)) : h("p.empty", "No SBAS message yet."),
+  );
+}
+
+export function sources(panel, { status, ignored }) {
+  const counted = (counts) =>
+    Object.entries(counts).filter(([, n]) => n).map(([name, n]) => `${words(name)} ${count(n)}`).join(" · ");
+  note(panel, status.version ? `sbasd ${status.version}` : "");
+  fill(
+    panel,
+    status.broker_connected === false && h("p.late", "! The daemon cannot reach its MQTT broker."),
+    (status.sources ?? []).map((source) =>
+      h(
+        "p",
+        { title: source.url },
+        h("b", source.name),
+        ` ${[source.format, words(source.state)].filter(Boolean).join(" · ")}`,
+        source.problem && h("span.late.line", `! ${source.problem}`),
+        h("small.line", counted(source.counts)),
+      ),
+    ),
+    ignored > 0 && h("p.muted", `Malformed or oversized payloads ignored: ${count(ignored)}`),
+  );
+}
+
+export function methods(panel, { methods: payloads }) {
+  panel.hidden = !payloads.length;
+  const rows = payloads.map(({ method, hpe, vpe }) => h("tr", h("th", method), h("td", fixed(hpe, 2)), h("td", fixed(vpe, 2))));
+  fill(panel, h("table.numbers", h("thead", h("tr", h("td"), h("th", "HPE"), h("th", "VPE"))), h("tbody", rows)));
+}
