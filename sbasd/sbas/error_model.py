@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbasd.gnss import troposphere
-from sbasd.gnss.arrays import Floats, Ints, distinct
+from sbasd.gnss.arrays import Bools, Floats, Ints, distinct
 from sbasd.gnss.geodesy import View
 from sbasd.gnss.klobuchar import klobuchar_delay
 from sbasd.gnss.least_squares import Geometry
@@ -12,6 +12,8 @@ from sbasd.sbas.degradation import UNKNOWN_DEGRADATION_M
 from sbasd.sbas.grid import EARTH_RADIUS_M, SHELL_HEIGHT_M, Grid
 from sbasd.sbas.reasons import Reason
 from sbasd.sbas.tables import VERTICAL_K, Rules
+
+_MANY_RAYS = 2000  # from here on it pays to tabulate the grid first
 
 
 def airborne_sigma_m(elevation_deg: Floats) -> Floats:
@@ -29,13 +31,16 @@ def protection_levels_m(geometry: Geometry, rules: Rules) -> tuple[Floats, Float
 class ErrorModel:
     """The SBAS RangeModel. Corrections of one row serve a view of many, as on a map.
 
-    reason holds what else is already known against each satellite.
+    reason holds what else is already known against each satellite. Views that share corrections may share
+    their grid too, so that it is evaluated once.
     """
 
-    def __init__(self, corrections: Corrections, view: View, reason: Ints, mask_deg: float) -> None:
+    def __init__(
+        self, corrections: Corrections, view: View, reason: Ints, mask_deg: float, grid: Grid | None = None
+    ) -> None:
         self.pierce_latitude_deg, self.pierce_longitude_deg, obliquity = view.pierce(EARTH_RADIUS_M, SHELL_HEIGHT_M)
-        self.delay_m, uire_m2 = self._grid_delay(corrections, view, obliquity)
-        self.from_grid = np.isfinite(self.delay_m)
+        self.delay_m, uire_m2 = self._grid_delay(corrections, grid or grid_of(corrections), view, obliquity)
+        self.from_grid: Bools = np.isfinite(self.delay_m)
         if not corrections.rules.precision:
             fallback_m, fallback_m2 = _klobuchar(corrections, view, obliquity)
             self.delay_m = np.where(self.from_grid, self.delay_m, fallback_m)
@@ -47,7 +52,7 @@ class ErrorModel:
         self.sigma_uire_m: Floats = np.sqrt(uire_m2)
         self.sigma_air_m = airborne_sigma_m(view.elevation_deg)
         self.sigma_tropo_m = troposphere.ZENITH_SIGMA_M * troposphere.mapping(view)
-        self.variance_m2: Floats = flt_m2 + uire_m2 + self.sigma_air_m**2 + self.sigma_tropo_m**2
+        self.variance_m2: Floats = flt_m2 + uire_m2 + np.square(self.sigma_air_m) + np.square(self.sigma_tropo_m)
 
         placeless = np.isnan(view.elevation_deg)  # too few ranges even for a place to look from
         faults: Faults = [
@@ -58,15 +63,22 @@ class ErrorModel:
         self.reason: Ints = np.minimum(reason, first_reason(faults, self.delay_m.shape))
         self.weight: Floats = np.where(self.reason == Reason.NONE, 1 / self.variance_m2, 0.0)
 
-    def _grid_delay(self, corrections: Corrections, view: View, obliquity: Floats) -> tuple[Floats, Floats]:
-        grid = Grid(corrections.snapshots, corrections.time_s, corrections.parameters)
+    def _grid_delay(self, corrections: Corrections, grid: Grid, view: View, obliquity: Floats) -> tuple[Floats, Floats]:
         above = view.sin_elevation >= 0
-        row = np.broadcast_to(np.arange(len(corrections.snapshots))[:, None], above.shape)[above]
-        delay_m, variance_m2 = np.full((2, *above.shape), np.nan)
-        delay_m[above], variance_m2[above] = grid.vertical(
-            row, self.pierce_latitude_deg[above], self.pierce_longitude_deg[above]
-        )
+        if len(corrections.snapshots) == 1 and above.size >= _MANY_RAYS:
+            delay_m, variance_m2 = grid.vertical_of_one_row(self.pierce_latitude_deg, self.pierce_longitude_deg, above)
+            obliquity = np.where(above, obliquity, np.nan)
+        else:
+            row = np.broadcast_to(np.arange(len(corrections.snapshots))[:, None], above.shape)[above]
+            delay_m, variance_m2 = np.full((2, *above.shape), np.nan)
+            delay_m[above], variance_m2[above] = grid.vertical(
+                row, self.pierce_latitude_deg[above], self.pierce_longitude_deg[above]
+            )
         return obliquity * delay_m, obliquity**2 * variance_m2
+
+
+def grid_of(corrections: Corrections) -> Grid:
+    return Grid(corrections.snapshots, corrections.time_s, corrections.parameters)
 
 
 def _klobuchar(corrections: Corrections, view: View, obliquity: Floats) -> tuple[Floats, Floats]:

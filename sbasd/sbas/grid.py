@@ -6,6 +6,7 @@ A corner's delay is NaN if it is not monitored, missing or timed out, and infini
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -69,16 +70,69 @@ class Grid:
         """Vertical delay and variance at pierce points given as flat arrays; NaN where there is none."""
         northing, easting = (latitude_deg + 90) / 5, (longitude_deg + 180) / 5
         from_equator_deg = np.abs(latitude_deg)
-        corners, present, x, y = self._choose_cells(row, northing, easting, from_equator_deg > 60)
+        polar = from_equator_deg > 75
+        if not polar.any():
+            return _blend(*self._plain_cells(row, northing, easting, from_equator_deg > 60))
+        delay_m, variance_m2 = np.empty((2, len(row)))
+        delay_m[polar], variance_m2[polar] = _blend(*self._polar_cells(row[polar], latitude_deg[polar], easting[polar]))
+        rest = ~polar
+        delay_m[rest], variance_m2[rest] = _blend(
+            *self._plain_cells(row[rest], northing[rest], easting[rest], from_equator_deg[rest] > 60)
+        )
+        return delay_m, variance_m2
+
+    def vertical_of_one_row(self, latitude_deg: Floats, longitude_deg: Floats, wanted: Bools) -> tuple[Floats, Floats]:
+        """As ``vertical``, for the thousands of pierce points of a map. Only those wanted are meant."""
+        northing, easting = (latitude_deg + 90) * 0.2, (longitude_deg + 180) * 0.2
+        south, west = np.floor(northing), np.floor(easting)
+        square = (south * _SQUARE_COLUMNS + west).astype(np.intp)
+        x, y = easting - west, northing - south
+        is_uniform, terms = self._squares
+        delay_m, variance_m2 = (a[square] + b[square] * x + (c[square] + d[square] * x) * y for a, b, c, d in terms)
+        # On a square's edge, rounding decides which cell holds the point.
+        rest = np.flatnonzero(wanted & ~(is_uniform[square] & (x * y * (1 - x) * (1 - y) > 1e-12)))
+        if len(rest):
+            found = self.vertical(np.zeros(len(rest), np.intp), latitude_deg.take(rest), longitude_deg.take(rest))
+            delay_m.put(rest, found[0])
+            variance_m2.put(rest, found[1])
+        return delay_m, variance_m2
+
+    @cached_property
+    def _squares(self) -> tuple[Bools, Floats]:
+        """For each 5-degree square, whether one bilinear form holds all over it, and that form's terms.
+
+        It does where the cell has four good corners, and, as NaN, where no choice of cell could give a delay.
+        """
+        row = np.zeros(1, np.intp)
+        every = np.arange(POINTS)
+        in_mask = self.in_mask(row, every)
+        values = np.array(self.values(row, every))
+        good = in_mask & np.isfinite(values[0])
+        values[:, ~good] = np.nan
+        in_reach = _SQUARE_CORNERS[:, _SQUARE_IS_PLAIN]
+        good_corners = np.count_nonzero(good[in_reach], axis=0)
+        hopeless = in_mask[in_reach].all(axis=0) & (good_corners < 3)
+        is_uniform = np.zeros(len(_SQUARE_IS_PLAIN), bool)
+        is_uniform[_SQUARE_IS_PLAIN] = (good_corners == 4) | hopeless
+        is_uniform |= _SQUARE_IS_PLAIN & ~_near(good)
+
+        south_west, south_east, north_west, north_east = values[:, _SQUARE_CORNERS].transpose(1, 0, 2)
+        east_slope, twist = south_east - south_west, north_east - north_west - south_east + south_west
+        terms = [
+            south_west + east_slope * _SQUARE_START,
+            east_slope / _SQUARE_WIDTH,
+            north_west - south_west + twist * _SQUARE_START,
+            twist / _SQUARE_WIDTH,
+        ]
+        return is_uniform, np.stack(terms, axis=1)
+
+    def _plain_cells(
+        self, row: Ints, northing: Floats, easting: Floats, beyond_60: Bools
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        corners, present, x, y = self._choose_cells(row, northing, easting, beyond_60)
         delay_m, variance_m2 = self.values(row, corners)
         delay_m[~present] = np.nan
-
-        polar = np.flatnonzero(from_equator_deg > 75)
-        if len(polar):
-            delay_m[:, polar], variance_m2[:, polar], x[polar], y[polar] = self._polar_cells(
-                row[polar], latitude_deg[polar], easting[polar]
-            )
-        return _blend(delay_m, variance_m2, x, y)
+        return delay_m, variance_m2, x, y
 
     def _choose_cells(
         self, row: Ints, northing: Floats, easting: Floats, beyond_60: Bools
@@ -149,6 +203,25 @@ def _round_the_globe(column: Ints) -> Ints:
 
 
 _COLUMN_OF = np.arange(COLUMNS)
+
+# The squares have a spare column, for a longitude that rounds to 180.
+_SQUARE_COLUMNS = COLUMNS + 1
+_SQUARE_SOUTH, _SQUARE_WEST = np.divmod(np.arange(ROWS * _SQUARE_COLUMNS), _SQUARE_COLUMNS)
+_SQUARE_IS_PLAIN = (_SQUARE_SOUTH >= 3) & (_SQUARE_SOUTH < 33)  # within 75 degrees
+_SQUARE_WIDTH = 1 + ((_SQUARE_SOUTH < 6) | (_SQUARE_SOUTH >= 30))  # of its cell: two squares beyond 60 degrees
+_SQUARE_START = _SQUARE_WEST % _SQUARE_WIDTH / _SQUARE_WIDTH  # where in its cell it begins
+_SQUARE_CORNERS = np.minimum(_SQUARE_SOUTH + _NORTHERN, ROWS - 1) * COLUMNS + _round_the_globe(
+    _SQUARE_WEST - _SQUARE_WEST % _SQUARE_WIDTH + _EASTERN * _SQUARE_WIDTH
+)
+
+
+def _near(flags: Bools) -> Bools:
+    """For each square, whether any point that a cell over it can have as a corner is flagged."""
+    flags = flags.reshape(ROWS, COLUMNS)
+    for axis in (0, 1):
+        flags = flags | np.roll(flags, 1, axis) | np.roll(flags, -1, axis) | np.roll(flags, -2, axis)
+    near: Bools = flags[_SQUARE_SOUTH, _SQUARE_WEST % COLUMNS]
+    return near
 
 
 def _bilinear(x: Floats, y: Floats) -> Floats:
