@@ -1,0 +1,1 @@
+"""Service-area and ionosphere maps, from SBAS messages and ephemerides alone."""
