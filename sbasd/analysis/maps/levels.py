@@ -43,6 +43,7 @@ class Levels:
 
     def __init__(self, state: SkyState, settings: Settings, rules: tuple[Rules, ...]) -> None:
         self._state, self._settings, self._rules = state, settings, rules
+        self.every_satellite = corrections_of(state, rules[0])
         self._usable: dict[bool, tuple[Corrections, Grid] | None] = {}
 
     def over(self, places: list[Place]) -> Floats:
@@ -72,7 +73,7 @@ class Levels:
 
     def _usable_satellites(self, rules: Rules) -> tuple[Corrections, Grid] | None:
         """Corrections of only those that can count, which a regional service makes under half of all."""
-        every = corrections_of(self._state, rules)
+        every = self.every_satellite if rules is self._rules[0] else corrections_of(self._state, rules)
         prn = every.prn[(every.reason == Reason.NONE) & ~np.isin(every.prn, self._settings.exclude)]
         if len(prn) < 4:
             return None

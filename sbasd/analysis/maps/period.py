@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sbasd.analysis.maps import geo_track
 from sbasd.analysis.maps.area import Area
+from sbasd.analysis.maps.geo_track import GeoTrack
 from sbasd.analysis.maps.levels import SkyState
 from sbasd.engine.settings import Settings
 from sbasd.engine.sky import Sky
@@ -62,23 +64,25 @@ class Contents:
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
         self.recording = recording
-        self.types: dict[int, set[int]] = defaultdict(set)
+        self._types: dict[int, set[int]] = defaultdict(set)
+        self.tracks: dict[int, GeoTrack] = defaultdict(GeoTrack)
         self._mask_points: dict[int, set[int]] = defaultdict(set)
         for step in recording.steps():
             for event in step.events:
                 if isinstance(event, SbasFrame):
-                    self.types[event.prn].add(event.type)
+                    self._types[event.prn].add(event.type)
                     if event.type == 18:
                         self._note_mask(event)
-        if not self.types:
+                    elif event.type in geo_track.MESSAGE_TYPES:
+                        self.tracks[event.prn].add(event)
+        if not self._types:
             raise InputError("the inputs hold no SBAS L1 messages")
-        if absent := sorted(set(settings.geos) - set(self.types)):
-            raise InputError(f"the inputs hold no messages of PRN {_listed(absent)}, only of {_listed(self.geos_of())}")
-        self.geos = list(settings.geos) or self.geos_of()
-        self.settings = settings
-
-    def geos_of(self) -> list[int]:
-        return sorted(self.types)
+        if absent := sorted(set(settings.geos) - set(self._types)):
+            raise InputError(
+                f"the inputs hold no messages of PRN {_listed(absent)}, only of {_listed(sorted(self._types))}"
+            )
+        self.geos = list(settings.geos) or sorted(self._types)
+        self._settings = settings
 
     def _note_mask(self, frame: SbasFrame) -> None:
         if (message := decode(frame))["band"] < len(BANDS):
@@ -101,7 +105,14 @@ class Contents:
             start_s = min(math.ceil((heard.first_s + WARM_UP_S) / interval_s) * interval_s, end_s)
         return Period.between(start_s, end_s, interval_s)
 
-    def check_ephemerides(self, period: Period) -> None:
+    def check_grid(self, geo: int) -> None:
+        if missing := sorted({18, 26} - self._types[geo]):
+            raise InputError(f"PRN {geo} sent no ionospheric grid: the inputs hold no MT{missing[0]} of it")
+
+    def check_corrections(self, geo: int, period: Period) -> None:
+        if not self._types[geo] & {0, 1}:
+            hint = " Map its ionospheric grid alone with --grid." if 26 in self._types[geo] else ""
+            raise InputError(f"PRN {geo} sent no PRN mask (MT1), so none of its corrections can be used.{hint}")
         known = self.recording.ephemeris_span
         if not known.overlaps(period.span, VALID_FROM_TOE_S):
             held = f"those given are for {known}" if known else "the inputs hold none"
@@ -111,7 +122,7 @@ class Contents:
             )
 
     def states(self, geo: int, period: Period) -> Iterator[SkyState]:
-        sky = Sky(replace(self.settings, geos=(geo,)))
+        sky = Sky(replace(self._settings, geos=(geo,)))
         timeline, epoch = sky.geos[geo], 0
 
         def until(limit_s: float) -> Iterator[SkyState]:
