@@ -2,12 +2,15 @@
 
 import json
 import math
+from bisect import bisect_left, bisect_right
+from itertools import groupby
 from typing import TextIO
 
 from sbasd.engine.alerts.alert import Alert
 from sbasd.engine.alerts.episodes import JITTER_S
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.alerts.station import StationAlerts
+from sbasd.engine.dual_frequency import sample_number
 from sbasd.engine.settings import Settings
 from sbasd.engine.sky import Sky
 from sbasd.engine.solutions import Solutions
@@ -36,10 +39,17 @@ class ReplayAlerts:
         if step.observations is None:
             return []
         news = []
-        for time_s in step.observations.time_s.tolist():
-            news += self._watch_sky(time_s)
-        if solutions is not None:
-            news += self._alerts.on_solutions(solutions, step.observations)
+        times_s = step.observations.time_s.tolist()
+        row_times_s = [] if solutions is None else solutions.time_s.tolist()
+        # Half a minute at a time, which is as often as the sky's alerts ask where the station is.
+        for _, group in groupby(range(len(times_s)), lambda epoch: sample_number(times_s[epoch])):
+            epochs = list(group)
+            for epoch in epochs:
+                news += self._watch_sky(times_s[epoch])
+            if solutions is not None:
+                first, end = bisect_left(row_times_s, times_s[epochs[0]]), bisect_right(row_times_s, times_s[epoch])
+                observations = step.observations.take(slice(epochs[0], epoch + 1))
+                news += self._alerts.on_solutions(solutions.take(slice(first, end)), observations)
         return sorted(news, key=lambda alert: alert.time_s)
 
     def _watch_sky(self, until_s: float) -> list[Alert]:

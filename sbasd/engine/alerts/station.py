@@ -8,9 +8,11 @@ from sbasd.engine.alerts.broadcast import BroadcastWatch
 from sbasd.engine.alerts.disagreement import Disagreement
 from sbasd.engine.alerts.episodes import Episodes
 from sbasd.engine.alerts.integrity import judge_integrity
+from sbasd.engine.alerts.ionosphere import GiveWatch, judge_roti
 from sbasd.engine.alerts.rows import epochs_of
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.alerts.steady_offset import SteadyOffset
+from sbasd.engine.dual_frequency import Arcs, Roti
 from sbasd.engine.payloads import Payload
 from sbasd.engine.sky import Sky
 from sbasd.engine.solutions import Solutions
@@ -29,6 +31,8 @@ class StationAlerts:
         self._availability = Availability(self._episodes)
         self._disagreement = Disagreement(self._episodes, sky)
         self._steady_offset = SteadyOffset(self._episodes)
+        self._gives = GiveWatch(self._episodes, sky)
+        self._arcs, self._roti = Arcs(), Roti()
 
     @property
     def active(self) -> list[Alert]:
@@ -37,12 +41,16 @@ class StationAlerts:
     def on_solutions(self, solutions: Solutions, observations: Observations) -> list[Alert]:
         """Whole epochs, in order of time, and the measurements that they came from."""
         episodes, settings = self._episodes, self.settings
+        roti = self._roti.add(observations.time_s.tolist(), self._arcs.follow(observations))
         for epoch in epochs_of(solutions):
             judge_integrity(episodes, settings, solutions, epoch)
             self._availability.judge(settings, solutions, epoch, self._broadcast.retired)
             if len(epoch) > 1:
                 self._disagreement.judge(settings, solutions, epoch)
             self._steady_offset.judge(settings, epoch)
+            self._gives.locate(solutions, epoch)
+            if epoch[0].time_s in roti:
+                judge_roti(episodes, settings, solutions, epoch[0], roti[epoch[0].time_s])
             if episodes.open:
                 self._withdraw_unwatched(epoch[0].time_s, any(row.mode for row in epoch))
         return episodes.take_news()
@@ -57,6 +65,7 @@ class StationAlerts:
     def on_sky(self, time_s: float) -> list[Alert]:
         """To be called about once a second, after the sky has advanced to this time."""
         self._broadcast.judge(self.settings, time_s)
+        self._gives.judge(self.settings, time_s)
         return sorted(self._episodes.take_news(), key=lambda alert: alert.time_s)
 
     def condition(
