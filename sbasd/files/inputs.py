@@ -1,14 +1,16 @@
 """One recording: its files, its format, and the events in it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
 from sbasd.errors import InputError
-from sbasd.files.unpack import unpacked_chunks
+from sbasd.files.gunzip import CORRUPT
+from sbasd.files.raw_file import RawFile
+from sbasd.files.unpack import unpacked_chunks, zip_members
 from sbasd.formats.decoder import Decoder, Hints
 from sbasd.formats.events import AntennaPosition, Event
 from sbasd.formats.registry import HEAD_BYTES, decoder_types, describe_unusable, recognise
@@ -17,6 +19,10 @@ from sbasd.sbas.frame import SbasFrame
 
 MEASUREMENTS, EPHEMERIDES, SBAS = "measurements", "ephemerides", "sbas"
 ALL_USES = frozenset((MEASUREMENTS, EPHEMERIDES, SBAS))
+
+
+class UnknownFormat(InputError):
+    """The input can be read, but holds nothing that sbasd knows."""
 
 
 def use_of(event: Event) -> str:
@@ -34,47 +40,66 @@ class Input:
     hints: Hints = field(default_factory=Hints)
     as_live: bool = False  # use nothing sooner than the daemon could have
     antenna: AntennaPosition | None = None  # where its start puts the antenna
+    member: str | None = None  # of a zip archive
     # Of the latest reading
     counts: Counter[str] = field(default_factory=Counter)
     problems: list[str] = field(default_factory=list)
     _decoder_type: type[Decoder] | None = None
+    _files: dict[Path, RawFile] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
-        return str(self.paths[0])
+        return f"{self.paths[0]}: {self.member}" if self.member else str(self.paths[0])
 
     @property
     def size_bytes(self) -> int:
         with self._named():
-            return sum(path.stat().st_size for path in self.paths)
+            return sum(self._file(path).size_bytes for path in self.paths)
 
     @property
     def decoder_type(self) -> type[Decoder]:
         if self._decoder_type is None:
             head = b""
-            with self._named():
-                for chunk in self._chunks(lambda _: None):
+            self.problems = []
+            with self._named(), closing(self._chunks(lambda _: None)) as chunks:
+                for chunk in chunks:
                     head += chunk
                     if len(head) >= HEAD_BYTES:
                         break
                 self._decoder_type = recognise(head)
                 if self._decoder_type is None:
                     known = ", ".join(sorted(kind.name for kind in decoder_types()))
-                    raise InputError(f"{describe_unusable(head)}. sbasd reads {known}.")
+                    found = "; ".join([describe_unusable(head), *self.problems])
+                    raise UnknownFormat(f"{found}. sbasd reads {known}.")
         return self._decoder_type
+
+    def parts(self) -> list["Input"]:
+        """One input for each file of a zip archive; else itself."""
+        with self._named():
+            members = zip_members(self._file(self.paths[0])) if len(self.paths) == 1 and not self.member else []
+        return [replace(self, member=member, _decoder_type=None) for member in members] if len(members) > 1 else [self]
 
     def read(self, on_read: Callable[[int], object] = lambda _: None) -> Iterator[list[Event]]:
         """The events, from the start, in batches of bounded size."""
         decoder = self.decoder_type(self.hints)
         self.counts, self.problems = decoder.counts, decoder.problems
-        with self._named():
-            for chunk in chain(self._chunks(on_read), [None]):
+        with self._named(), closing(self._chunks(on_read)) as chunks:
+            for chunk in chain(chunks, [None]):
+                if CORRUPT in self.problems and not decoder.has_checksums:
+                    raise InputError(f"{CORRUPT}, so the numbers in it cannot be trusted. Fetch it again.")
                 events = decoder.finish() if chunk is None else decoder.feed(chunk)
                 yield events if self.use == ALL_USES else [event for event in events if use_of(event) in self.use]
 
-    def _chunks(self, on_read: Callable[[int], object]) -> Iterator[bytes]:
+    def _file(self, path: Path) -> RawFile:
+        return self._files.setdefault(path, RawFile(path))
+
+    def _chunks(self, on_read: Callable[[int], object]) -> Generator[bytes, None, None]:
         for path in self.paths:
-            yield from unpacked_chunks(path, on_read, self.problems.append)
+            yield from unpacked_chunks(self._file(path), on_read, self._warn, self.member)
+
+    def _warn(self, problem: str) -> None:
+        if problem not in self.problems:
+            self.problems.append(problem)
 
     @contextmanager
     def _named(self) -> Iterator[None]:

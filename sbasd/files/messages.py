@@ -1,10 +1,16 @@
 """The SBAS messages of a recording, alone."""
 
 from collections.abc import Collection, Iterator
+from typing import Any
 
 from sbasd.errors import InputError
 from sbasd.files.recording import Recording
 from sbasd.sbas.frame import SbasFrame
+
+
+def for_messages_only(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's input options with every file as --aux, so that logs of several receivers may be mixed."""
+    return {**options, "files": (), "aux": (*options["files"], *options["aux"])}
 
 
 def ordered_frames(recording: Recording, geos: Collection[int] = ()) -> Iterator[SbasFrame]:

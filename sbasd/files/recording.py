@@ -2,29 +2,36 @@
 
 import heapq
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sbasd.errors import DateNeeded, InputError
 from sbasd.files.epoch_queue import EpochQueue
-from sbasd.files.inputs import MEASUREMENTS, Input
+from sbasd.files.frame_conflicts import FrameConflicts
+from sbasd.files.inputs import MEASUREMENTS, Input, UnknownFormat
 from sbasd.files.late_ephemerides import MOST_BACKDATING_S, LateEphemerides
 from sbasd.files.spool import Spool
 from sbasd.formats.decoder import MeasurementRank
 from sbasd.formats.events import AntennaPosition, Event, SkyEvent
 from sbasd.gnss.ephemeris import Ephemeris
 from sbasd.gnss.observations import Observations
-from sbasd.gnss.time import gps_iso
+from sbasd.gnss.time import DAY_S, WEEK_S, from_unix, gps_iso
 from sbasd.sbas.frame import SbasFrame
 
 BLOCK_EPOCHS = 1024
 _LONGEST_STEP_S = 3600
 _DISORDER_S = MOST_BACKDATING_S + 30  # how far within one receiver's log a message may trail the epoch that needs it
+_LAST_FEW = 8
 _SAME_ANTENNA_M = 100.0
+_PASSED_OVER = {
+    "not_sbas_l1": "messages are not SBAS L1, and were passed over",
+    "untimed_frames": "SBAS messages came with no measurements to time them by, and were left out",
+}
 
 
 class Step(NamedTuple):
@@ -70,8 +77,9 @@ class Recording:
     """
 
     def __init__(self, inputs: Sequence[Input], on_read: Callable[[int], object] = lambda _: None) -> None:
-        self.inputs, self._on_read = inputs, on_read
+        self._on_read = on_read
         self.notes: list[str] = []
+        self.inputs = [part for source in inputs for part in self._readable_parts(source)]
         self.antenna: AntennaPosition | None = None
         self.counts: Counter[str] = Counter()
         # Whole once the steps have been gone through
@@ -79,30 +87,55 @@ class Recording:
         self.message_spans: dict[int, Span] = {}
         self._spool = Spool()
         self._starts: list[tuple[float, Input]] = []
+        self._measuring: list[Input] = []
+        self._conflicts = FrameConflicts(self.counts)
         self._open()
         self.opening_geos = sorted(self.message_spans)
         self.start_s = self._known_time_s() or 0.0  # roughly
         self.paths = [path for source in inputs for path in source.paths]
 
+    def _readable_parts(self, source: Input) -> list[Input]:
+        """An archive may hold other files too."""
+        readable, unknown = [], []
+        for part in source.parts():
+            try:
+                _ = part.decoder_type
+                readable.append(part)
+            except UnknownFormat as error:
+                unknown.append(error)
+                self.notes.append(f"{part.name}: in no known format, and passed over")
+        if not readable:
+            raise unknown[0]
+        return readable
+
     def _open(self) -> None:
+        for source in self.inputs:
+            if source.decoder_type.has_whole_week:
+                self._open_input(source)
+        # A ten-bit week is of the era of the other files, or else the latest that is not in the future.
+        known_s, today_s = self._known_time_s(), from_unix(time.time())
         undated = []
         for source in self.inputs:
-            try:
-                self._open_input(source)
-            except DateNeeded:
-                undated.append(source)
-        for source in undated:  # the other files may tell the date
-            source.hints.near_time_s = self._known_time_s()
+            if not source.decoder_type.has_whole_week:
+                latest_s = known_s + 512 * WEEK_S if known_s else max(source.hints.latest_time_s, today_s + DAY_S)
+                source.hints = replace(source.hints, latest_time_s=latest_s)
+                try:
+                    self._open_input(source)
+                except DateNeeded:
+                    undated.append(source)
+        near_s = self._week_of_the_others_s()
+        for source in undated:
+            source.hints.near_time_s = near_s
             self._open_input(source)
 
-        measuring = [source for _, source in self._starts if MEASUREMENTS in source.use]
+        measuring = self._measuring
         best = max((source.decoder_type.measurement_rank for source in measuring), default=None)
         for source in measuring:
             if source.decoder_type.measurement_rank != best:
                 source.use -= {MEASUREMENTS}
                 self.notes.append(f"{source.name}: taken for messages and ephemerides only, not measurements")
-        for source in measuring:
-            if MEASUREMENTS in source.use and source.antenna:
+        for source in self.inputs:
+            if MEASUREMENTS in source.use and source.antenna and any(source is other for other in measuring):
                 self._take_antenna(source.antenna, source)
 
     def _known_time_s(self) -> float | None:
@@ -110,17 +143,29 @@ class Recording:
         times_s = [start_s for start_s, _ in self._starts] or [(s.first_s + s.last_s) / 2 for s in spans if s]
         return min(times_s, default=None)
 
+    def _week_of_the_others_s(self) -> float | None:
+        """The middle of what has been opened, messages before ephemerides, unless that spans more than a week."""
+        spans = [*self.message_spans.values()] or [self.ephemeris_span]
+        times_s = [end_s for span in spans if span for end_s in (span.first_s, span.last_s)]
+        times_s += [start_s for start_s, _ in self._starts]
+        return (min(times_s) + max(times_s)) / 2 if times_s and max(times_s) - min(times_s) < WEEK_S else None
+
     def _open_input(self, source: Input) -> None:
         if source.decoder_type.measurement_rank == MeasurementRank.NONE:
             for events in source.read(self._on_read):
                 self._spool.add(self._sky_events(events))
             return
+        start_s = math.inf
         for events in source.read():
             source.antenna = source.antenna or next((e for e in events if isinstance(e, AntennaPosition)), None)
-            times_s = [float(e.time_s[0]) for e in events if isinstance(e, Observations)]
-            if times_s := times_s + [event.time_s for event in self._sky_events(events)]:
-                self._starts.append((min(times_s), source))
-                return
+            epochs_s = [float(e.time_s.min()) for e in events if isinstance(e, Observations)]
+            start_s = min([start_s, *epochs_s, *(event.time_s for event in self._sky_events(events))])
+            if epochs_s:
+                self._measuring.append(source)
+            if epochs_s or (start_s < math.inf and MEASUREMENTS not in source.use):
+                break
+        if start_s < math.inf:
+            self._starts.append((start_s, source))
 
     def _take_antenna(self, antenna: AntennaPosition, source: Input) -> None:
         if self.antenna is None:
@@ -148,10 +193,9 @@ class Recording:
     def _batches(self, source: Input, start_s: float) -> Iterator[tuple[float, Sequence[Event]]]:
         reached_s, late = start_s, LateEphemerides()
         for events in source.read(self._on_read):
-            for event in reversed(events):
-                if isinstance(event, Observations | SbasFrame):
-                    reached_s = float(np.max(event.time_s))
-                    break
+            timed = [event for event in events if isinstance(event, Observations | SbasFrame)]
+            if timed:  # by the last few, so that one wrong time cannot make the other inputs run ahead
+                reached_s = float(np.hstack([event.time_s for event in timed[-_LAST_FEW:]])[-_LAST_FEW:].min())
             yield reached_s - _DISORDER_S, events if source.as_live else late.backdate(events)
 
     def steps(self, block_epochs: int = BLOCK_EPOCHS) -> Iterator[Step]:
@@ -163,7 +207,8 @@ class Recording:
         if self._spool.first_s is not None:
             streams.append(_Stream(self._spool.first_s, -1, self._spool.batches()))
         heapq.heapify(streams)
-        epochs = EpochQueue(self.counts)
+        epochs = EpochQueue(self.counts, [source.name for _, source in self._starts])
+        self._conflicts = FrameConflicts(self.counts)
         events: list[SkyEvent] = []
         given_until_s = streams[0].reached_s if streams else 0.0
 
@@ -184,9 +229,11 @@ class Recording:
                 given_until_s = float(block.time_s[-1])
                 self.observation_span.include(float(block.time_s[0]))
                 self.observation_span.include(given_until_s)
+                self._conflicts.check(events, given_until_s)
                 yield Step(given_until_s, events, block)
                 events = []
             if overdue:
+                self._conflicts.check(events, horizon_s)
                 yield Step(horizon_s, events, None)
                 events, given_until_s = [], horizon_s
 
@@ -198,6 +245,11 @@ class Recording:
             damaged = sum(source.counts[kind] for kind in ("bad_frames", "bad_lines"))
             if damaged > len(source.problems):
                 lines.append(f"{source.name}: {damaged} damaged places in all")
+            lines += [
+                f"{source.name}: {source.counts[kind]} {text}"
+                for kind, text in _PASSED_OVER.items()
+                if source.counts[kind]
+            ]
         if skipped := self.counts["epochs_out_of_order"]:
             lines.append(f"{skipped} epochs go back in time and were skipped. Give joined files separately.")
-        return lines
+        return lines + self._conflicts.warnings()

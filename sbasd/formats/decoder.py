@@ -50,6 +50,8 @@ class Decoder:
     name: ClassVar[str] = ""
     suffix: ClassVar[str] = ""  # for files that hold this format
     measurement_rank: ClassVar[MeasurementRank] = MeasurementRank.NONE
+    has_checksums: ClassVar[bool] = True  # so that damage cannot pass for data
+    has_whole_week: ClassVar[bool] = True
     gives_way: ClassVar[bool] = False  # to a receiver's own format in the same stream
 
     def __init__(self, hints: Hints | None = None) -> None:

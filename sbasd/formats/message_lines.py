@@ -1,14 +1,31 @@
 """Text files with one SBAS message a line: ESA's EMS and RTKLIB's .sbs."""
 
 import re
+from functools import lru_cache
 from typing import ClassVar
+
+import numpy as np
 
 from sbasd.formats.decoder import Hints
 from sbasd.formats.events import Event
 from sbasd.formats.frame_timing import FrameTimer
 from sbasd.formats.text import TextDecoder
-from sbasd.gnss.time import WEEK_S, from_calendar
-from sbasd.sbas.frame import has_good_crc, with_crc
+from sbasd.gnss.bits import crc24q
+from sbasd.gnss.time import WEEK_S, from_calendar, to_datetime
+from sbasd.sbas.frame import CRC_BITS, SbasFrame
+
+_CRC_OF_BYTE = np.array([crc24q(bytes([byte])) for byte in range(256)])
+_CRC_FIELD = (1 << CRC_BITS) - 1
+
+
+def _crcs(frames_bits: list[int]) -> list[int]:
+    """The CRC that each frame should end in, for many at once."""
+    content = np.frombuffer(b"".join([bits.to_bytes(32) for bits in frames_bits]), np.uint8).reshape(-1, 32)
+    crc = np.zeros(len(content), np.int64)
+    for column in content.T[: -CRC_BITS // 8]:
+        crc = (crc & 0xFFFF) << 8 ^ _CRC_OF_BYTE[crc >> 16 ^ column]
+    crcs: list[int] = crc.tolist()
+    return crcs
 
 
 class MessageLineDecoder(TextDecoder):
@@ -28,21 +45,35 @@ class MessageLineDecoder(TextDecoder):
         raise NotImplementedError
 
     def decode_lines(self, lines: list[bytes], first_number: int) -> list[Event]:
-        events: list[Event] = []
+        numbers, messages = [], []
         for number, line in enumerate(lines, first_number):
-            if match := self.pattern.fullmatch(line):
-                try:
-                    message = self.read(match.groups())
-                except ValueError as error:
-                    self.bad_line(number, str(error))
-                    continue
-                if message is None:
-                    self.counts["not_sbas_l1"] += 1
-                else:
-                    events += self._timer.frames(*message)
-            elif line.lstrip()[:1].isdigit():  # anything else is a title, a comment or a blank
-                self.bad_line(number, f"not a whole {self.name} message")
+            try:
+                if match := self.pattern.fullmatch(line):
+                    if message := self.read(match.groups()):
+                        numbers.append(number)
+                        messages.append(message)
+                    else:
+                        self.counts["not_sbas_l1"] += 1
+                elif line.lstrip()[:1].isdigit():  # anything else is a title, a comment or a blank
+                    raise ValueError(f"not a whole {self.name} message")
+            except ValueError as error:
+                self.bad_line(number, str(error))
+
+        events: list[Event] = []
+        crcs = _crcs([bits for _, _, bits in messages]) if messages else []
+        for number, (tag_s, prn, bits), crc in zip(numbers, messages, crcs, strict=True):
+            if bits & _CRC_FIELD == crc or not self.has_checksums:
+                events += self._timer.frames(tag_s, prn, bits | crc)
+            else:
+                self.counts["bad_crc"] += 1
+                self.bad_line(number, "the message fails its CRC")
         return events
+
+
+@lru_cache(maxsize=16)
+def _minute_s(calendar: bytes) -> float:
+    year, month, day, hour, minute = map(int, calendar.split())
+    return from_calendar(year, month, day, hour, minute, 0)
 
 
 class EmsDecoder(MessageLineDecoder):
@@ -51,21 +82,23 @@ class EmsDecoder(MessageLineDecoder):
     name = "EMS"
     suffix = "ems"
     pattern = re.compile(
-        rb"\s*(\d{3})\s+(\d{1,4})\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d\d?(?:\.\d*)?)\s+"
+        rb"\s*(\d{3})\s+((?:\d{4}|\d\d?)\s+\d\d?\s+\d\d?\s+\d\d?\s+\d\d?)\s+((?:[0-5]?\d|60)(?:\.\d*)?)\s+"
         rb"(?:([A-Za-z]\w+)\s+\w{1,4}\s+)?\d\d?\s+([0-9A-Fa-f]{63})[0-9A-Fa-f]?\s*"
     )
     tag_offsets_s = (-1, 0, -2)
 
     def read(self, fields: tuple[bytes, ...]) -> tuple[int, int, int] | None:
-        prn, year, month, day, hour, minute, second, band, digits = fields
+        prn, calendar, second, band, digits = fields
         if band and band.upper() != b"L1":
             return None
-        bits = int(digits, 16) >> 2
-        if not has_good_crc(bits):
-            self.counts["bad_crc"] += 1
-            raise ValueError("the message fails its CRC")
-        tag_s = from_calendar(int(year), int(month), int(day), int(hour), int(minute), float(second))
-        return round(tag_s), int(prn), bits
+        return round(_minute_s(calendar) + float(second)), int(prn), int(digits, 16) >> 2
+
+
+def ems_line(frame: SbasFrame) -> str:
+    """The type is not padded: RTKLIB finds the digits by its width."""
+    return (
+        f"{frame.prn} {to_datetime(frame.time_s + 1):%y %m %d %H %M %S} {frame.type} {frame.container.hex().upper()}\n"
+    )
 
 
 class SbsDecoder(MessageLineDecoder):
@@ -73,11 +106,17 @@ class SbsDecoder(MessageLineDecoder):
 
     name = "RTKLIB .sbs"
     suffix = "sbs"
-    pattern = re.compile(rb"\s*(\d{3,4})\s+(\d{1,6})\s+(\d{3})\s+\d{1,3}\s*:\s*([0-9A-Fa-f]{58})([0-9A-Fa-f]{6})?\s*")
+    has_checksums = False
+    pattern = re.compile(rb"\s*(\d{3,4})\s+(\d{1,6})\s+(\d{3})\s+\d{1,3}\s*:\s*([0-9A-Fa-f]{58})(?:[0-9A-Fa-f]{6})?\s*")
     tag_offsets_s = (-1, 0, 1)
 
     def read(self, fields: tuple[bytes, ...]) -> tuple[int, int, int] | None:
-        week, tow_s, prn, digits, _ = fields
+        week, tow_s, prn, digits = fields
         if int(tow_s) > WEEK_S:
             raise ValueError("the time of week is out of range")
-        return int(week) * WEEK_S + int(tow_s), int(prn), with_crc(int(digits, 16) >> 6)
+        return int(week) * WEEK_S + int(tow_s), int(prn), int(digits, 16) >> 6 << CRC_BITS
+
+
+def sbs_line(frame: SbasFrame) -> str:
+    week, tow_s = divmod(frame.time_s + 1, WEEK_S)
+    return f"{week:4d} {tow_s:6d} {frame.prn:3d} {frame.type:2d} : {frame.bits >> CRC_BITS << 6:058X}\n"

@@ -25,6 +25,7 @@ class RinexDecoder(TextDecoder):
     """Reads headers, also those in the middle of joined files, and hands on the lines between."""
 
     file_types: ClassVar[bytes]
+    has_checksums = False
 
     def __init__(self, hints: Hints | None = None) -> None:
         super().__init__(hints)
@@ -54,7 +55,7 @@ class RinexDecoder(TextDecoder):
         text = b"\n".join(lines)
         if b"\t" in text:
             lines = [line.expandtabs() for line in lines]
-        if self.version and self._header_lines is None and VERSION_LABEL not in text:
+        if self.version and self._header_lines is None and not (b"/" in text and VERSION_LABEL in text):
             return self.read_body(lines, first_number)
 
         events: list[Event] = []

@@ -5,9 +5,17 @@ import numpy as np
 from sbasd.errors import InputError
 from sbasd.formats.decoder import Hints, MeasurementRank
 from sbasd.formats.events import AntennaPosition, Event
-from sbasd.formats.rinex_columns import CELL_WIDTH, Characters, as_characters, read_lost_lock, read_numbers
+from sbasd.formats.rinex_columns import (
+    CELL_WIDTH,
+    EPOCH_LINE_WIDTH,
+    Characters,
+    as_characters,
+    read_lost_lock,
+    read_numbers,
+    read_plain_epochs,
+)
 from sbasd.formats.rinex_header import VERSION_LABEL, RinexDecoder, fortran_float, label_of
-from sbasd.gnss.arrays import Ints
+from sbasd.gnss.arrays import Floats, Ints
 from sbasd.gnss.constants import GPS_SATELLITES, L1_WAVELENGTH_M, L2_WAVELENGTH_M
 from sbasd.gnss.geodesy import Place
 from sbasd.gnss.observations import Observations, Quantity
@@ -26,6 +34,7 @@ _CARRIERS = {Quantity.PHASE: (L1_WAVELENGTH_M, Quantity.SLIP), Quantity.L2_PHASE
 _BEIDOU_BEHIND_GPS_S = 14
 _POWER_FAILURE, _CYCLE_SLIP_RECORDS = 1, 6
 _ID_WIDTH = 3
+_IS_GPS_LETTER = np.isin(np.arange(256), list(b"Gg "))
 
 
 class RinexObservationDecoder(RinexDecoder):
@@ -86,6 +95,14 @@ class RinexObservationDecoder(RinexDecoder):
         first_number -= len(self._held)
         lines, index = self._held + lines, 0
         events: list[Event] = []
+        if self.version >= 3:  # most lines are read at once; the loop below sees to whatever is out of the ordinary
+            text = self._characters(lines)
+            rows, times_s, counts = read_plain_epochs(text)
+            if len(rows):
+                index, self._lost = int(rows[-1] + 1 + counts[-1]), False
+                events.append(
+                    self._read_records(np.delete(text[:index], rows, 0), times_s, counts, first_number + rows)
+                )
         while index < len(lines):
             try:
                 taken = self._read_epoch(lines, index, first_number + index, events) if lines[index].strip() else 1
@@ -159,36 +176,48 @@ class RinexObservationDecoder(RinexDecoder):
     def _observations(self) -> list[Event]:
         if not self._epochs:
             return []
-        times_s, counts, numbers, power_failed = zip(*self._epochs, strict=True)
-        if self._time_system == b"GLO":
-            times_s = tuple(map(from_utc, times_s))
-        observations = Observations.blank(np.add(times_s, _BEIDOU_BEHIND_GPS_S * (self._time_system == b"BDT")))
-        text = as_characters(self._records, _ID_WIDTH + CELL_WIDTH * len(self._types))
+        times_s, counts, numbers, power_failed = map(np.array, zip(*self._epochs, strict=True))
+        observations = self._read_records(self._characters(self._records), times_s, counts, numbers)
+        observations.values[power_failed, Quantity.SLIP] = observations.values[power_failed, Quantity.L2_SLIP] = 1
         self._epochs, self._records = [], []
+        return [observations]
 
+    def _characters(self, lines: list[bytes]) -> Characters:
+        last_column = max(self._columns().values(), default=0)
+        return as_characters(lines, max(last_column + CELL_WIDTH, EPOCH_LINE_WIDTH))
+
+    def _columns(self) -> dict[tuple[Quantity, bytes], int]:
+        """Where each quantity starts in a record, by its name in this file."""
+        names = {
+            quantity: next((name for name in choices if name in self._types), b"")
+            for quantity, choices in _TYPES.items()
+        }
+        return {key: _ID_WIDTH + CELL_WIDTH * self._types.index(key[1]) for key in names.items() if key[1]}
+
+    def _read_records(self, text: Characters, times_s: Floats, counts: Ints, line_numbers: Ints) -> Observations:
+        if self._time_system == b"GLO":
+            times_s = np.array([from_utc(time_s) for time_s in times_s])
+        observations = Observations.blank(times_s + _BEIDOU_BEHIND_GPS_S * (self._time_system == b"BDT"))
         tens, units = (np.where(text[:, at] == ord(" "), 0, text[:, at].astype(int) - ord("0")) for at in (1, 2))
         prn = 10 * tens + units
-        gps = np.isin(text[:, 0], list(b"Gg ")) & (prn >= 1) & (prn <= GPS_SATELLITES)
+        gps = _IS_GPS_LETTER[text[:, 0]] & (prn >= 1) & (prn <= GPS_SATELLITES)
         epoch = np.repeat(np.arange(len(counts)), counts)[gps]
         for bad_epoch in self._fill(observations, text[gps], epoch, prn[gps] - 1):
-            self.bad_line(numbers[bad_epoch], "a number in this epoch is damaged or cut short, and was left out")
-        observations.values[np.array(power_failed), Quantity.SLIP] = 1
-        return [observations]
+            self.bad_line(line_numbers[bad_epoch], "a number in this epoch is damaged or cut short, and was left out")
+        return observations
 
     def _fill(self, observations: Observations, text: Characters, epoch: Ints, satellite: Ints) -> list[int]:
         """Returns the epochs that hold an unreadable number."""
         damaged = np.zeros(len(text), bool)
-        for quantity, choices in _TYPES.items():
-            name = next((name for name in choices if name in self._types), None)
-            if name is None:
-                continue
-            start = _ID_WIDTH + CELL_WIDTH * self._types.index(name)
+        values_in_a_row = observations.values.reshape(-1)
+        place = epoch * observations.values[0].size + satellite
+        for (quantity, name), start in self._columns().items():
             cells = text[:, start : start + CELL_WIDTH]
             values, unreadable = read_numbers(cells)
             damaged |= unreadable
             if quantity in _CARRIERS:
                 wavelength_m, slip = _CARRIERS[quantity]
                 values *= wavelength_m
-                observations.values[epoch, slip, satellite] = read_lost_lock(cells)
-            observations.values[epoch, quantity, satellite] = values / self._scale.get(name, 1)
+                values_in_a_row[place + slip * GPS_SATELLITES] = read_lost_lock(cells)
+            values_in_a_row[place + quantity * GPS_SATELLITES] = values / self._scale.get(name, 1)
         return sorted(set(epoch[damaged].tolist()))

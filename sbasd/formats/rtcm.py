@@ -41,6 +41,7 @@ class RtcmDecoder(BinaryDecoder):
     name = "RTCM 3"
     suffix = "rtcm3"
     measurement_rank = MeasurementRank.RTCM
+    has_whole_week = False
     gives_way = True
     sync = b"\xd3"
     header_bytes = 3

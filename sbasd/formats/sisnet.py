@@ -51,6 +51,7 @@ class SisnetDecoder(TextDecoder):
 
     name = "SISNeT"
     suffix = "sisnet"
+    has_whole_week = False
 
     def __init__(self, hints: Hints | None = None) -> None:
         super().__init__(hints)

@@ -40,7 +40,12 @@ class LineSplitter:
         whole = len(data) if at_end else max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
         self._rest = data[whole:][: LONGEST_LINE_BYTES + 1]
         # Joined files carry a mark in the middle too.
-        return data[:whole].replace(codecs.BOM_UTF8, b"").splitlines()
+        text = data[:whole]
+        return (text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")).splitlines()
+
+    @property
+    def has_unended_line(self) -> bool:
+        return bool(self._rest) and not self._rest.endswith(b"\r")
 
     @property
     def overflowed(self) -> bool:

@@ -16,9 +16,9 @@ def command(types: tuple[int, ...], **options: Any) -> None:
 
     from sbasd.cli.reading import open_recording
     from sbasd.engine.payloads import message_payload
-    from sbasd.files.messages import ordered_frames
+    from sbasd.files.messages import for_messages_only, ordered_frames
 
-    with open_recording(options, progress=not sys.stdout.isatty()) as recording:
+    with open_recording(for_messages_only(options), progress=not sys.stdout.isatty()) as recording:
         for frame in ordered_frames(recording, options["geo"]):
             if not types or frame.type in types:
                 sys.stdout.buffer.write(orjson.dumps(message_payload(frame), option=orjson.OPT_APPEND_NEWLINE))

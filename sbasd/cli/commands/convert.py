@@ -1,0 +1,45 @@
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sbasd import __version__
+from sbasd.cli.options import PATH, geo_option, input_options
+
+_SUFFIXES = {"ems": r"\.ems", "rinex-b": r"\.\d\db", "sbs": r"\.sbs"}
+
+
+@click.command("convert")
+@input_options
+@click.option("--out", required=True, type=PATH, metavar="OUT", help="The file to write; - for standard output.")
+@click.option(
+    "--to",
+    type=click.Choice(list(_SUFFIXES), case_sensitive=False),
+    help="[default: by OUT's ending: .ems, .YYb or .sbs]",
+)
+@geo_option
+def command(out: Path, to: str | None, **options: Any) -> None:
+    """Write the SBAS messages of any inputs as EMS, RINEX-B or RTKLIB .sbs, in order of time and each once."""
+    to = to or next((name for name, suffix in _SUFFIXES.items() if re.fullmatch(suffix, out.suffix.lower())), None)
+    if to is None:
+        raise click.UsageError(f"the name {out} does not tell the format. Give --to {'|'.join(_SUFFIXES)}.")
+
+    from sbasd.cli.reading import open_recording
+    from sbasd.files.messages import for_messages_only, ordered_frames
+    from sbasd.files.output import open_output
+    from sbasd.formats.message_lines import ems_line, sbs_line
+    from sbasd.formats.rinex_sbas import rinex_b_header, rinex_b_record
+
+    record = {"ems": ems_line, "rinex-b": rinex_b_record, "sbs": sbs_line}[to]
+    header = rinex_b_header(f"sbasd {__version__}") if to == "rinex-b" else ""
+    count, prns = 0, set()
+    with (
+        open_recording(for_messages_only(options), progress=str(out) != "-") as recording,
+        open_output(out, recording.paths) as file,
+    ):
+        for frame in ordered_frames(recording, options["geo"]):
+            file.write(record(frame) if count else header + record(frame))
+            count += 1
+            prns.add(frame.prn)
+    click.echo(f"{count} messages of PRN {', '.join(map(str, sorted(prns)))}", err=True)
