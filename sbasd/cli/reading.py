@@ -1,27 +1,50 @@
 """Opens the files that a command names, with a progress bar and the warnings at the end."""
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from sbasd.files.discovery import find_inputs
+from sbasd.errors import InputError
+from sbasd.files.archive_inputs import Window
+from sbasd.files.discovery import Wanted, discover
 from sbasd.files.recording import Recording
 from sbasd.formats.decoder import Hints
 from sbasd.gnss.time import DAY_S
 
+_OPTION_OF_SETTING = {
+    "mode": "mode",
+    "smoothing_s": "smoothing",
+    "settle_s": "settle",
+    "mask_deg": "mask",
+    "test_mode": "test_mode",
+}
+_WAYS_TO_A_POSITION = ("position", "llh", "position_from_data", "track")
+_POSITION_DETAILS = ("antenna_height", "frame", "position_epoch", "velocity")
 
-@contextmanager
-def open_recording(options: dict[str, Any], progress: bool = True) -> Iterator[Recording]:
-    """options are those of ``input_options``, and --geo if the command has it."""
+
+def hints_from(options: dict[str, Any]) -> Hints:
     geos = options.get("geo", ())
-    hints = Hints(
+    return Hints(
         near_time_s=None if options["date"] is None else options["date"] + DAY_S / 2,
         geo_prn=geos[0] if len(geos) == 1 else None,
     )
-    inputs = find_inputs(options["files"], options["aux"], hints)
+
+
+@contextmanager
+def open_recording(options: dict[str, Any], progress: bool = True) -> Iterator[Recording]:
+    """options are those of ``input_options``, and geo, station, start and end where the command has them.
+
+    What a data directory or bundle stored fills in the options not given, and is left in options["stored"].
+    """
+    found = discover(options["files"], options["aux"], hints_from(options), _wanted(options))
+    inputs, options["stored"] = found.inputs, found.stored
+    if found.stored:
+        fill_in(options, found.stored)
     for source in inputs:
         source.as_live |= options["as_live"]
     recording = None
@@ -35,7 +58,48 @@ def open_recording(options: dict[str, Any], progress: bool = True) -> Iterator[R
                 recording = Recording(inputs, bar.update)
             else:
                 recording = Recording(inputs)
+            recording.notes += found.notes
             yield recording
     finally:
-        for warning in recording.warnings() if recording else ():
+        for warning in recording.warnings() if recording else found.notes:
             click.echo(f"warning: {warning}", err=True)
+
+
+def _wanted(options: dict[str, Any]) -> Wanted:
+    context = click.get_current_context(silent=True)
+    is_default = context and context.get_parameter_source("station") == ParameterSource.DEFAULT
+    start_s, end_s = options.get("start"), options.get("end")
+    return Wanted(
+        None if is_default else options.get("station"),
+        Window(-math.inf if start_s is None else start_s, math.inf if end_s is None else end_s),
+        {name: options[option] for name, option in _OPTION_OF_SETTING.items() if options.get(option) is not None},
+        sky_only="smoothing" not in options,
+    )
+
+
+def fill_in(options: dict[str, Any], stored: dict[str, Any]) -> None:
+    options["station"] = stored["station"]
+    settings = stored.get("settings", {})
+    for name, option in _OPTION_OF_SETTING.items():
+        if option in options and options[option] is None:
+            options[option] = settings.get(name)
+    if "smoothing" in options:
+        options["geo"] = options.get("geo") or tuple(settings.get("geos", ()))
+        options["exclude"] = options.get("exclude") or (tuple(settings.get("exclude", ())),)
+    if "alert_settings" in options:
+        options["alert_settings"] = (*_as_pairs(stored.get("alerts", {})), *options["alert_settings"])
+    if "position" in options and stored.get("position") and not any(map(options.get, _WAYS_TO_A_POSITION)):
+        if any(map(options.get, _POSITION_DETAILS)):
+            raise InputError("the stored position is already the antenna's, in the SBAS frame. Give --position too.")
+        options["position"] = tuple(stored["position"]["xyz_m"])
+        options["position_origin"] = f"stored by the daemon: {stored['position'].get('origin', 'given')}"
+
+
+def _as_pairs(alert_settings: dict[str, Any]) -> list[str]:
+    from sbasd.engine.alerts.settings import AlertSettings
+
+    return [
+        f"{key}={','.join(value) if isinstance(value, list) else value}"
+        for key, value in alert_settings.items()
+        if hasattr(AlertSettings, key)
+    ]

@@ -38,6 +38,14 @@ class RawFile(NamedTuple):
         start = gps_iso(math.floor(start_s))
         return cls(math.floor(start_s), run, suffix, source / start[:10] / f"{compact(start)}_{run}{suffix}")
 
+    @classmethod
+    def at(cls, path: Path) -> "RawFile | None":
+        match = _RAW_NAME.fullmatch(path.name)
+        try:
+            return cls(parse_iso(match[1]), match[2], match[3], path) if match else None
+        except ValueError:
+            return None
+
 
 def compact(iso_time: str) -> str:
     return iso_time.replace("-", "").replace(":", "")
@@ -69,18 +77,12 @@ def source_directories(root: Path) -> Iterator[Path]:
 
 
 def files_of_day(day: Path) -> list[RawFile]:
-    found = {}
     try:
-        names = sorted(entry.name for entry in os.scandir(day))
+        paths = sorted(day.iterdir())
     except FileNotFoundError:
         return []
-    for name in names:  # a compressed copy is whole once it has its name, and sorts after the plain one
-        if match := _RAW_NAME.fullmatch(name):
-            try:
-                found[match[1], match[2]] = RawFile(parse_iso(match[1]), match[2], match[3], day / name)
-            except ValueError:
-                continue
-    return list(found.values())
+    # A compressed copy is whole once it has its name, and takes the place of the plain one that it sorts after.
+    return list({file[:2]: file for file in map(RawFile.at, paths) if file}.values())
 
 
 def raw_files(source: Path) -> list[RawFile]:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,9 +18,12 @@ from sbasd.gnss.observations import Observations
 from sbasd.sbas.frame import SbasFrame
 
 # Formats that can be read from any point. The rest need their header, so they are never split.
-SPLIT_SUFFIXES = frozenset((".ubx", ".sbf", ".gps", ".novatel", ".rtcm3", ".sisnet", ".ems", ".sbs", ".raw", ".bin"))
+SPLIT_SUFFIXES = frozenset((".ubx", ".sbf", ".gps", ".rtcm3", ".sisnet", ".ems", ".sbs", ".raw", ".bin"))
 _PROBE_BYTES, _PROBE_STEP_BYTES = 64 << 10, 1 << 10
 _CUT_WITHIN_BYTES = 4 << 10
+_DISORDER_S = 5  # a frame bears the time of its first bit, so it trails the epochs around it
+_LAST_TIMES = 16
+OnRead = Callable[[int], object]
 
 
 def stream_times_s(events: Iterable[Event]) -> list[float]:
@@ -81,24 +84,26 @@ class Run:
             if file.start_s - HOUR_S <= to_s and min(end_s, file.start_s + 2 * HOUR_S) >= from_s
         ]
 
-    def pieces(self, from_s: float, to_s: float) -> Iterator[tuple[RawFile, bytes]]:
+    def pieces(self, from_s: float, to_s: float, on_read: OnRead = lambda _: None) -> Iterator[tuple[RawFile, bytes]]:
         """The bytes of that span and a little more, in whole frames."""
         for file in self.files_within(from_s, to_s):
             inside = from_s <= file.start_s - HOUR_S and file.start_s + 2 * HOUR_S <= to_s
             if inside or not self.is_split:
-                yield from ((file, chunk) for chunk in self._chunks(file))
+                yield from ((file, chunk) for chunk in self._chunks(file, on_read))
                 continue
-            data = b"".join(self._chunks(file))
-            first, last = self._around(file, data, from_s)[0], self._around(file, data, to_s)[1]
+            data = b"".join(self._chunks(file, on_read))
+            first = self._around(file, data, from_s - _DISORDER_S)[0]
+            last = self._around(file, data, to_s + _DISORDER_S)[1]
             if first < last:
                 yield file, data[first:last]
             if last < len(data):
                 return
 
-    def events(self, from_s: float, to_s: float) -> Iterator[list[Event]]:
+    def events(
+        self, from_s: float, to_s: float, decoder: Decoder | None = None, on_read: OnRead = lambda _: None
+    ) -> Iterator[list[Event]]:
         """Whatever the span's bytes hold, whether or not the source is used for it."""
-        decoder = None
-        for file, data in self.pieces(from_s, to_s):
+        for file, data in self.pieces(from_s, to_s, on_read):
             decoder = decoder or self.decoder(file)
             for at in range(0, len(data), _PROBE_BYTES):
                 yield decoder.feed(data[at : at + _PROBE_BYTES])
@@ -106,19 +111,18 @@ class Run:
             yield decoder.finish()
 
     def last_time_s(self) -> float | None:
-        for file in reversed(self.files[-2:]):
-            data = b"".join(self._chunks(file))
-            for tail_bytes in (_CUT_WITHIN_BYTES, _PROBE_BYTES, len(data)) if self.is_split else (len(data),):
-                decoder = self.decoder(file)
-                if times_s := stream_times_s(decoder.feed(data[-tail_bytes:]) + decoder.finish()):
-                    return times_s[-1]
-        return None
+        found_s = (self._last_time_s(file, b"".join(self._chunks(file))) for file in reversed(self.files[-2:]))
+        return next((time_s for time_s in found_s if time_s is not None), None)
 
-    def _chunks(self, file: RawFile) -> Iterator[bytes]:
+    def _chunks(self, file: RawFile, on_read: OnRead = lambda _: None) -> Iterator[bytes]:
         path = present_path(file)
-        warn: Callable[[str], None] = lambda problem: self.problems.append(f"{path.name}: {problem}")  # noqa: E731
+
+        def warn(problem: str) -> None:
+            if (line := f"{path.name}: {problem}") not in self.problems:
+                self.problems.append(line)
+
         try:
-            yield from unpacked_chunks(path, lambda _: None, warn)
+            yield from unpacked_chunks(path, on_read, warn)
         except InputError as error:
             warn(f"{error}; the rest of it was skipped")
 
@@ -127,20 +131,30 @@ class Run:
         low, high = 0, len(data)
         if math.isinf(time_s):
             return low, high
+        if (self._first_time_s(file, data, 0) or time_s) > time_s:
+            return low, low
+        if (self._last_time_s(file, data) or time_s) < time_s:
+            return high, high
         while high - low > _CUT_WITHIN_BYTES:
             middle = (low + high) // 2
-            found_s = self._first_time_s(file, data[middle : middle + _PROBE_BYTES])
+            found_s = self._first_time_s(file, data, middle)
             if found_s is None:
                 break
             low, high = (middle, high) if found_s < time_s else (low, middle)
         return self._boundary(data, low), self._boundary(data, high)
 
-    def _first_time_s(self, file: RawFile, data: bytes) -> float | None:
-        decoder = self.decoder(file)
-        data = data[self._boundary(data, 1) :]
-        for at in range(0, len(data), _PROBE_STEP_BYTES):
+    def _first_time_s(self, file: RawFile, data: bytes, offset: int) -> float | None:
+        decoder, offset = self.decoder(file), self._boundary(data, offset)
+        for at in range(offset, min(len(data), offset + _PROBE_BYTES), _PROBE_STEP_BYTES):
             if times_s := stream_times_s(decoder.feed(data[at : at + _PROBE_STEP_BYTES])):
                 return times_s[0]
+        return None
+
+    def _last_time_s(self, file: RawFile, data: bytes) -> float | None:
+        for tail_bytes in (_CUT_WITHIN_BYTES, _PROBE_BYTES) if self.is_split else (len(data),):
+            decoder, tail = self.decoder(file), data[self._boundary(data, max(0, len(data) - tail_bytes)) :]
+            if times_s := stream_times_s(decoder.feed(tail) + decoder.finish()):
+                return max(times_s[-_LAST_TIMES:])
         return None
 
     def _boundary(self, data: bytes, offset: int) -> int:
@@ -153,17 +167,27 @@ class Run:
         return data.find(b"\n", offset - 1) + 1 or offset
 
 
+def _runs(source: Path, files: Iterable[RawFile]) -> list[Run]:
+    by_run = defaultdict(list)
+    for file in sorted(files):
+        by_run[file.run].append(file)
+    stated = read_json(source / SOURCE_FILE) if by_run and (source / SOURCE_FILE).exists() else {}
+    return [Run(files, frozenset(stated.get("use", ALL_USES)), stated.get("geo_prn")) for files in by_run.values()]
+
+
 def runs_of(owner: Path) -> list[Run]:
     """Of every source of a station's directory, or of the shared one; each source's in order of time."""
-    runs = []
-    for source in subdirectories(owner):
-        by_run = defaultdict(list)
-        for file in raw_files(source):
-            by_run[file.run].append(file)
-        stated = read_json(source / SOURCE_FILE) if by_run and (source / SOURCE_FILE).exists() else {}
-        use = frozenset(stated.get("use", ALL_USES))
-        runs += [Run(files, use, stated.get("geo_prn")) for files in by_run.values()]
-    return runs
+    return [run for source in subdirectories(owner) for run in _runs(source, raw_files(source))]
+
+
+def runs_among(paths: Iterable[Path]) -> list[Run]:
+    """Of those files that are named as the archive names them, wherever they are now."""
+    by_source = defaultdict(list)
+    for path in paths:
+        if (file := RawFile.at(path)) and path.is_file():
+            by_source[path.absolute().parent.parent].append(file)
+    runs = [run for source, files in by_source.items() for run in _runs(source, files)]
+    return [replace(run, use=ALL_USES) for run in runs if run.decoder_type]
 
 
 def runs_within(runs: Iterable[Run], from_s: float, to_s: float) -> list[Run]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -54,7 +54,7 @@ _ROWS_A_STATEMENT = 50  # each statement lets go of the interpreter lock, and ma
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _IS_CLEARED = "EXISTS (SELECT 1 FROM alerts c WHERE c.station = a.station AND c.id = a.id AND c.state = 'cleared')"
 
-SolutionRow = tuple[float, str, *tuple[object, ...]]
+SolutionRow = tuple[Any, ...]  # the columns of the solutions table
 
 
 def time_of(payload: Json) -> float:

@@ -41,6 +41,7 @@ class Storage:
         self._outboxes: dict[tuple[str, str], Outbox] = {}
         self._remembered: Remembered | None = None
         self._seen: dict[tuple[str, str, str], None] = {}
+        self._recorders: dict[tuple[str | None, str], Recorder] = {}
         self._undated: dict[str, Json] = {}
         self._reached_s: dict[str, float] = {}
         # Waiting for the writer
@@ -113,7 +114,10 @@ class Storage:
         """station is None for a source that all share."""
         stated = {"use": sorted(use), "geo_prn": geo_prn}
         source = Source(station_directory(self._disk.root, station), key, stated) if self._disk else None
-        return Recorder(source, self._raw)
+        if earlier := self._recorders.get((station, key)):
+            earlier.mark_break()
+        self._recorders[station, key] = Recorder(source, self._raw)
+        return self._recorders[station, key]
 
     def add_solutions(self, station: str, payloads: list[Json]) -> None:
         if self._disk is None or not payloads:

@@ -23,7 +23,6 @@ from sbasd.sbas.frame import LAST_BIT_S, SbasFrame
 logger = logging.getLogger(__name__)
 
 _BATCH_EVENTS = 512
-_AFTER_LAST_FRAME_S = 5.0  # a stream's last word may be a frame, whose time is that of its first bit
 
 
 def warm_events(owner: Path, span_s: float) -> Iterator[list[Event]]:
@@ -54,7 +53,7 @@ def _last_events(runs: list[Run], span_s: float) -> list[Event]:
     for event in sorted(_single_epochs(events), key=_known_from_s):
         time_s = _known_from_s(event)
         if isinstance(event, Observations):
-            if not max(from_s, last_epoch_s + SAME_EPOCH_S) <= time_s <= end_s + SAME_EPOCH_S + _AFTER_LAST_FRAME_S:
+            if not max(from_s, last_epoch_s + SAME_EPOCH_S) <= time_s <= end_s + SAME_EPOCH_S:
                 continue
             last_epoch_s = time_s
         elif isinstance(event, SbasFrame) and not from_s <= time_s <= end_s + span_s:
