@@ -49,5 +49,6 @@ class History:
     def rows(self, from_s: float = 0) -> Floats:
         """GPS seconds, then COLUMNS."""
         table = np.frombuffer(bytes(self._rows), _TABLE)
-        table = table[table["second"] >= from_s]
-        return np.column_stack([table["second"], table["values"].astype(float).round(4)])
+        seconds = table["second"].astype(float)
+        wanted = seconds >= from_s
+        return np.column_stack([seconds[wanted], table["values"][wanted].astype(float).round(4)])

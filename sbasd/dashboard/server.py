@@ -1,8 +1,9 @@
 """Serves the page, which asks for the state once a second: a slow or sleeping browser queues nothing here."""
 
 import asyncio
+import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -10,9 +11,11 @@ import orjson
 from aiohttp import web
 
 from sbasd.dashboard.store import Store
+from sbasd.dashboard.verdict import judge
 from sbasd.dashboard.views import state_view
 
 STATIC = Path(__file__).parent / "static"
+_STATIONS_AT_A_TIME = 50  # judging hundreds in one go would delay an epoch of the daemon
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": (
@@ -36,6 +39,18 @@ class Dashboard:
         had kept from before, whose age is unknown, and not for what is being published now."""
         self.store.add(topic, payload, retained, self._clock_s())
 
+    async def state_json(self, query: Mapping[str, str]) -> bytes:
+        judged = []
+        for station in [station for station in self.store.stations.values() if not station.is_network]:
+            judged.append((station, judge(station, self._clock_s())))
+            if len(judged) % _STATIONS_AT_A_TIME == 0:
+                await asyncio.sleep(0)
+        view = {**state_view(self.store, judged, query, self._clock_s()), "problem": self.problem}
+        try:
+            return orjson.dumps(view)
+        except TypeError:  # some payload holds an integer past 64 bits, which must not blank the page
+            return json.dumps(view).encode()
+
     def add_routes(self, app: web.Application) -> None:
         app.router.add_get("/", self._file)
         app.router.add_get("/static/{name}", self._file)
@@ -49,8 +64,7 @@ class Dashboard:
         return _response(*found)
 
     async def _state(self, request: web.Request) -> web.Response:
-        view = {**state_view(self.store, request.query, self._clock_s()), "problem": self.problem}
-        return _response(orjson.dumps(view), "application/json")
+        return _response(await self.state_json(request.query), "application/json")
 
     async def _coastlines(self, request: web.Request) -> web.Response:
         return _response(await asyncio.to_thread(_coastlines), "application/json")

@@ -17,18 +17,19 @@ METHOD_PATIENCE_S = 65.0
 _REASON_TEXTS = {reason.label: reason.text for reason in Reason}
 
 
-def state_view(store: Store, query: Mapping[str, str], now_s: float) -> Payload:
-    """The detail of the station asked for, or of the only one; otherwise a line for each."""
-    verdicts = {name: judge(station, now_s) for name, station in store.stations.items() if not station.is_network}
-    name = query.get("station") or (next(iter(verdicts)) if len(verdicts) == 1 else "")
-    levels = Counter(verdict["level"] for verdict in verdicts.values())
+def state_view(
+    store: Store, judged: list[tuple[StationRecord, Payload]], query: Mapping[str, str], now_s: float
+) -> Payload:
+    """The detail of the station asked for, or of the only one; otherwise a line for each, from its verdict."""
+    levels = Counter(verdict["level"] for _, verdict in judged)
     view: Payload = {"levels": {level: levels[level] for level in LEVELS}, "ignored": store.ignored}
-    if name in verdicts:
-        concerned = [station for station in store.stations.values() if station.is_network or station.name == name]
-        view["station"] = _station_view(store.stations[name], verdicts[name], query, now_s)
+    shown = store.stations.get(query.get("station") or (judged[0][0].name if len(judged) == 1 else ""))
+    if shown and not shown.is_network:
+        concerned = [station for station in store.stations.values() if station.is_network or station is shown]
+        view["station"] = _station_view(shown, query, now_s)
     else:
         concerned = list(store.stations.values())
-        lines = (_overview_line(store.stations[name], verdict) for name, verdict in verdicts.items())
+        lines = (_overview_line(station, verdict) for station, verdict in judged)
         view["stations"] = sorted(lines, key=lambda line: (LEVELS.index(line["level"]), line["name"]))
     return view | _alerts_view(concerned)
 
@@ -57,7 +58,8 @@ def _alerts_view(stations: list[StationRecord]) -> Payload:
     return {"active": active[:MAX_ALERTS_SHOWN], "active_count": len(active), "episodes": episodes}
 
 
-def _station_view(station: StationRecord, verdict: Payload, query: Mapping[str, str], now_s: float) -> Payload:
+def _station_view(station: StationRecord, query: Mapping[str, str], now_s: float) -> Payload:
+    verdict = judge(station, now_s)
     prn = _chosen_geo(verdict["geos"], query.get("geo"))
     methods = {method: latest.read() for method, latest in sorted(station.methods.items())}
     return {

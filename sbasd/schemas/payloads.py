@@ -7,6 +7,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
+from pydantic_core import SchemaValidator
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 
@@ -283,13 +284,15 @@ SHAPES: dict[str, Any] = {
 
 
 @cache
-def _adapter(kind: str) -> TypeAdapter[dict[str, Any]]:
-    return TypeAdapter(SHAPES[kind])
+def _validator(kind: str) -> SchemaValidator:
+    # By default values are cached too, and each second's new time stamp would be held on to.
+    return SchemaValidator(TypeAdapter(SHAPES[kind]).core_schema, {"cache_strings": "keys"})
 
 
 def read_payload(kind: str, payload: bytes) -> dict[str, Any]:
     """The fields known here. Raises ValueError if the payload is not of that kind."""
-    return _adapter(kind).validate_json(payload)
+    fields: dict[str, Any] = _validator(kind).validate_json(payload)
+    return fields
 
 
 def json_schema(kind: str) -> dict[str, Any]:
@@ -299,5 +302,5 @@ def json_schema(kind: str) -> dict[str, Any]:
         def field_title_should_be_set(self, schema: Any) -> bool:
             return False
 
-    schema = _adapter(kind).json_schema(schema_generator=Plain)
+    schema = TypeAdapter(SHAPES[kind]).json_schema(schema_generator=Plain)
     return {"$schema": Plain.schema_dialect, **schema}

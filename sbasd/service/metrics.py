@@ -1,5 +1,6 @@
 """/metrics and /healthz. The numbers are read from the current payloads when Prometheus asks."""
 
+import asyncio
 from collections.abc import Callable, Iterator
 
 from aiohttp import web
@@ -21,6 +22,7 @@ _GAUGES = {
     "state": ("1 for the state the station is in.", ("station", "state")),
     "active_alerts": ("Alerts raised and not yet cleared.", ("station",)),
     "undelivered_alerts": ("Alerts on disk that wait for delivery.", ("station",)),
+    "broker_connected": ("1 if the station's MQTT connection is up.", ("station",)),
     "source_up": ("1 if the source is connected and reports no problem.", ("station", "source")),
     "mode": ("1 for the mode of the newest solution.", (*_GEO, "mode")),
     "operation_available": ("1 if the protection levels meet the operation's limits.", (*_GEO, "operation")),
@@ -44,13 +46,12 @@ _Sample = tuple[str, tuple[object, ...], float | None]
 def add_routes(
     app: web.Application, statuses: Statuses, solutions: NewestSolutions, health: Callable[[], list[str]]
 ) -> None:
-    registry = CollectorRegistry()
-    registry.register(_Stations(statuses, solutions))
-    ProcessCollector(registry=registry)
-
     async def metrics(_: web.Request) -> web.Response:
-        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=generate_latest(registry), headers=headers)
+        registry = CollectorRegistry()
+        registry.register(_Stations(statuses(), solutions()))
+        ProcessCollector(registry=registry)
+        body = await asyncio.to_thread(generate_latest, registry)  # hundreds of stations take most of a second
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def healthz(_: web.Request) -> web.Response:
         problems = health()
@@ -62,7 +63,7 @@ def add_routes(
 
 
 class _Stations(Collector):
-    def __init__(self, statuses: Statuses, solutions: NewestSolutions) -> None:
+    def __init__(self, statuses: list[Payload], solutions: list[tuple[str, Payload]]) -> None:
         self._statuses, self._solutions = statuses, solutions
 
     def collect(self) -> Iterator[Metric]:
@@ -71,8 +72,8 @@ class _Stations(Collector):
             for family, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS))
             for name, (text, labels) in table.items()
         }
-        newest = {(station, solution["geo"]): solution for station, solution in self._solutions()}
-        for status in self._statuses():
+        newest = {(station, solution["geo"]): solution for station, solution in self._solutions}
+        for status in self._statuses:
             for name, labels, value in _samples(status, newest):
                 if value is not None and value == value:  # what does not exist is left out, never 0 or NaN
                     families[name].add_metric([status["station"], *map(str, labels)], value)
@@ -83,10 +84,12 @@ def _samples(status: Payload, newest: dict[tuple[str, int], Payload]) -> Iterato
     yield "info", (status.get("version", ""), str(status.get("simulated", False)).lower()), 1
     yield from (("state", (state,), status["state"] == state) for state in STATES)
     yield "active_alerts", (), status.get("active_alerts")
+    yield "broker_connected", (), status.get("broker_connected")
     for event, count in status.get("counts", {}).items():
         yield (event, (), count) if event in _GAUGES else ("events", (event,), count)
     for source in status.get("sources", []):
-        yield "source_up", (source["name"],), source["state"] in ("up", "connected") and not source["problem"]
+        if source["state"] != "ended":  # a file that has been read is not down
+            yield "source_up", (source["name"],), source["state"] == "up" and not source["problem"]
         yield from (("source_events", (source["name"], event), count) for event, count in source["counts"].items())
     for geo in status.get("geos", []):
         prn = geo["prn"]

@@ -1,9 +1,10 @@
 """Small well-formed payloads, and a dashboard whose clock the test moves."""
 
+import asyncio
+
 import orjson
 
 from sbasd.dashboard.server import Dashboard
-from sbasd.dashboard.views import state_view
 from sbasd.engine.payloads import stamp
 from sbasd.sbas.operations import OPERATIONS
 from sbasd.schemas.payloads import Satellite, Solution
@@ -98,4 +99,4 @@ class Bench:
         self.send(f"{name}/geo/120/solution", solution())
 
     def view(self, **query):
-        return state_view(self.dashboard.store, query, self.now_s)
+        return orjson.loads(asyncio.run(self.dashboard.state_json(query)))

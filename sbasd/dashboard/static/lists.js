@@ -2,7 +2,7 @@
 
 import { chosen, link } from "./choices.js";
 import { fill, h, note, show } from "./dom.js";
-import { SIGNS, count, fixed, words } from "./format.js";
+import { SIGNS, count, duration, fixed, words } from "./format.js";
 
 const CELLS = {
   available: ["ok", "Available"],
@@ -42,14 +42,16 @@ export function services(panel, { geos, prn, operations }, stale) {
   show(panel, geos.length ? table : h("p.empty", "No GEO has been heard."));
 }
 
+const span = (seconds) => (seconds < 7200 ? `${Math.max(0, Math.round(seconds))} s` : duration(seconds));
+
 function messageAge({ type, name, age_s: ageS, timeout_s: timeoutS }) {
   const late = ageS != null && timeoutS && ageS > timeoutS;
-  const age = ageS == null ? "not heard" : `${late ? "! " : ""}${Math.max(0, Math.round(ageS))}`;
+  const age = ageS == null ? "not heard" : `${late ? "! " : ""}${span(ageS)}`;
   return h(
     late ? "li.late" : "li",
     { title: late ? `${name}: timed out` : name },
     h("span.name", h("b", `MT${type}`), ` ${name}`),
-    h("span", age, ageS != null && (timeoutS ? ` / ${timeoutS} s` : " s")),
+    h("span", age, ageS != null && timeoutS && ` / ${span(timeoutS)}`),
     h("progress", { max: timeoutS || 1, value: timeoutS && ageS > 0 ? ageS : 0 }),
   );
 }

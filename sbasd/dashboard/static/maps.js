@@ -6,6 +6,7 @@ import { count, fixed, words } from "./format.js";
 import { Plot, multiples, ramp, roundUp } from "./plot.js";
 
 const GRID_STEP_DEG = 5;
+const gridWidthDeg = ({ latitude }) => (Math.abs(latitude) > 80 ? 30 : Math.abs(latitude) > 60 ? 10 : GRID_STEP_DEG);
 const GIVE_TICKS_M = [0.3, 1.5, 6, 45];
 const wrapped = (degrees) => degrees - 360 * Math.round(degrees / 360);
 const extent = (values) => values.reduce(([a, b], value) => [Math.min(a, value), Math.max(b, value)], [1e9, -1e9]);
@@ -45,7 +46,7 @@ class World extends Plot {
       const jumps = (i) => i && Math.abs(pixels[i][0] - pixels[i - 1][0]) > 180 * this.degree[0];
       return [null, ...pixels.flatMap((pixel, i) => (jumps(i) ? [null, pixel] : [pixel]))];
     });
-    this.line(points, "panel", { width: 2, alpha: 0.55 });
+    this.line(points, "panel", { width: 1.8, alpha: 0.3 });
     this.line(points, "text", { width: 0.7, alpha: 0.85 });
   }
 
@@ -87,7 +88,7 @@ export function ionosphere(panel, { geo, status, coasts }) {
   const summary = points.length ? `${count(monitored.length)} of ${count(points.length)} points monitored` : "";
   note(panel, summary);
   const canvas = $("canvas", panel);
-  if (!points.length) return new Plot(canvas, "No grid").notice("No grid mask (MT18) yet");
+  if (!points.length) return new Plot(canvas, "No grid").notice("No grid has been published yet");
 
   const antenna = status.position ?? (geo.solution?.latitude == null ? null : geo.solution);
   const pierces = (geo.satellites?.satellites ?? [])
@@ -107,7 +108,7 @@ export function ionosphere(panel, { geo, status, coasts }) {
   world.clipped(() => {
     for (const point of points) {
       if (point.state !== "ok") signs[point.state](...world.at(point));
-      else world.cell(point, [GRID_STEP_DEG, GRID_STEP_DEG], { fill: ramp(scale.share(point[scale.key] ?? 0)) });
+      else world.cell(point, [gridWidthDeg(point), GRID_STEP_DEG], { fill: ramp(scale.share(point[scale.key])) });
     }
     world.coasts(coasts);
     for (const place of pierces) pierce(...world.at(place), place.used);
@@ -137,7 +138,7 @@ export function map(panel, { geo: { map: payload }, status, coasts }) {
   const description = `${payload.operation} is available at ${served.length} of ${places.length} points`;
   const world = new World($("canvas", panel), description, places, Math.max(...steps, 1) / 2);
   const look = { fill: "level", alpha: 0.55 };
-  const unavailable = (x, y) => world.circle(x, y, 0.09 * world.em, { fill: "muted" });
+  const unavailable = (x, y) => world.circle(x, y, 0.08 * world.em, { fill: "muted", alpha: 0.6 });
   world.clipped(() => {
     for (const place of places) {
       if (place.available) world.cell(place, steps, look);

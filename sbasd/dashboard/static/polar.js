@@ -14,7 +14,8 @@ function compass(plot, rings) {
   plot.line([at(-1, 0), at(1, 0), null, at(0, -1), at(0, 1)], "rule");
   for (const [share, label] of rings) {
     plot.circle(...at(0, 0), share * radius, { stroke: share === 1 ? "muted" : "rule" });
-    plot.text(label, ...at(share * 0.5, share * 0.866), { align: "center", halo: true });
+    const [x, y] = at(share * 0.34, share * 0.94);
+    plot.text(label, x + 0.2 * em, y - 0.5 * em);
   }
   const out = 1 + (0.7 * em) / radius;
   for (const [name, east, north] of [["N", 0, out], ["E", out, 0], ["S", 0, -out], ["W", -out, 0]]) {
@@ -44,7 +45,7 @@ export function scatter(panel, { geo: { epochs } }) {
 
 export function sky(panel, { geo }) {
   const satellites = geo.satellites?.satellites ?? [];
-  const summary = `${satellites.filter(({ used }) => used).length} used of ${satellites.length}`;
+  const summary = geo.satellites ? `${satellites.filter(({ used }) => used).length} used of ${satellites.length}` : "";
   note(panel, summary);
   const plot = new Plot($("canvas", panel), `Sky plot: ${summary}`);
   const at = compass(plot, [[1 / 3, "60°"], [2 / 3, "30°"], [1, ""]]);

@@ -57,6 +57,7 @@ function row(satellite) {
 export function satellites(panel, { prn, geo }) {
   const tracked = geo.satellites?.satellites ?? [];
   note(panel, tracked.length ? `PRN ${prn} · mode ${geo.satellites.mode}` : "");
+  if (!geo.satellites) return fill(panel, h("p.empty", "Nothing has been published on the satellites topic."));
   if (!tracked.length) return fill(panel, h("p.empty", "No satellite is tracked."));
   const groups = Object.entries(GROUPS).map(([name, { length }]) => h("th.first.words", { colspan: length }, name));
   const headings = Object.values(GROUPS).map((columns) =>

@@ -37,11 +37,13 @@ function drawLimits(plot, operations, { limit, names }) {
   let lastLabelY = -Infinity;
   for (const limitM of limitsM.filter((metres) => plot.y(metres) >= plot.top)) {
     const y = plot.y(limitM);
-    plot.line([[plot.left, y], [plot.right, y]], "muted", { dash: [5, 4] });
-    if (y - lastLabelY < plot.em) continue;
-    const users = operations.filter((operation) => operation[limit] === limitM).map(({ name }) => name);
-    plot.text(`${names[2]} ${limitM} · ${users.join(", ")}`, plot.left + 0.4 * plot.em, y, { halo: true });
-    lastLabelY = y;
+    let x = plot.left;
+    if (y - lastLabelY >= plot.em) {
+      const users = operations.filter((operation) => operation[limit] === limitM).map(({ name }) => name);
+      x += plot.em + plot.text(`${names[2]} ${limitM} · ${users.join(", ")}`, x + plot.em / 2, y, { halo: true });
+      lastLabelY = y;
+    }
+    plot.line([[x, y], [plot.right, y]], "muted", { dash: [5, 4] });
   }
 }
 
