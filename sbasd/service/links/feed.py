@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -71,19 +72,27 @@ class Feed:
     def was_useful(self) -> bool:
         return bool(self._diagnosis.heard_s)
 
+    @property
+    def useless_for_s(self) -> float:
+        """Since the last measurement, message or ephemeris."""
+        return self._listened_s - max(self._diagnosis.heard_s.values(), default=0.0)
+
     def connected(self) -> None:
         if not self.up:
             self.up, self._ticked_at_s, self._listened_s = True, self._time(), 0.0
             log.info("%s: connected", self._name)
 
-    async def listen(self, connection: Connection, timeout_s: float = TICK_S) -> bytes:
+    def expect_data_within(self, silence_s: float) -> None:
+        self.silence_s, self._data_s = silence_s, self._listened_s
+
+    async def listen(self, connection: Connection, timeout_s: float = math.inf) -> bytes:
         """May return nothing, also before the time is out. Raises LinkError when the connection is of no more use."""
         if self.up and self._time() - self._ticked_at_s >= TICK_S:
             self._tick()
         await self._outlet.wait_for_room()
         if self._flush_at_s is not None:
             timeout_s = min(timeout_s, self._flush_at_s - self._time())
-        data = await connection.read(timeout_s)
+        data = await connection.read(min(timeout_s, TICK_S))
         if not data and self._flush_at_s is not None and self._time() >= self._flush_at_s:
             self._flush_at_s = None
             self._pass_on(b"", self._decoder.flush())
@@ -131,8 +140,3 @@ class Feed:
         if problem != self.problem:
             log.log(logging.WARNING if problem else logging.INFO, "%s: %s", self._name, problem or "data is complete")
         self.problem = problem
-
-    @property
-    def useless_for_s(self) -> float:
-        """Since the last measurement, message or ephemeris."""
-        return self._listened_s - max(self._diagnosis.heard_s.values(), default=0.0)

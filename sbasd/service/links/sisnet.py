@@ -19,14 +19,14 @@ POLL_S = 0.4
 WARM_UP_S = 20.0  # at most, since the live messages wait for it
 IONOSPHERE_INTERVAL_S = 3600.0
 LONGEST_LINE_BYTES = 4096
-_KEPT_PER_TYPE = 30
+_MOST_PER_TYPE = 60  # servers keep about 30, and EGNOS's grid takes 36
+_MOST_BROKEN_WARM_UPS = 3  # in a row: then the server is taken to hang up on those requests
 # How far back each type is fetched: as long as it stays in force for PA. The slow ones come first, so that the
 # fast ones are fresh at the end. The last minute is fetched whole, or it would look like lost messages.
 _RECALL_S = {
-    1: 600, 18: 1200, 26: 600, 27: 86_400, 17: 1200, 9: 240, 7: 240, 10: 240, 25: 240, 28: 240, 12: 60, 62: 60,
-    0: 1200, 24: 240, 63: 60, 6: 60, 2: 60, 3: 60, 4: 60, 5: 60,
+    0: 1200, 1: 600, 18: 1200, 26: 600, 27: 86_400, 17: 1200, 9: 240, 7: 240, 10: 240, 25: 240, 28: 240,
+    12: 60, 62: 60, 24: 240, 63: 60, 6: 60, 2: 60, 3: 60, 4: 60, 5: 60,
 }  # fmt: skip
-_DATA = re.compile(rb"\*((?:GET)?MSG|GPS_IONO)\s*,[-+.,*|/\s0-9A-F]*", re.IGNORECASE)
 _TAG = re.compile(rb"\*(?:GET)?MSG\s*,\s*(\d{1,4})\s*,\s*(\d{1,6})\s*,", re.IGNORECASE)
 _ERROR = re.compile(rb"\*ERR\s*,?\s*(\d{0,4})", re.IGNORECASE)
 _LOG_IN_FIRST, _ACCESS_DENIED, _UNKNOWN_COMMAND = 1, 2, 3
@@ -73,14 +73,14 @@ class _Session:
                 self.deliver([line])
             if self.now_s() >= until_s:
                 return None
-            self._split(await self._feed.listen(self._connection, min(TICK_S, until_s - self.now_s())))
+            self._split(await self._feed.listen(self._connection, until_s - self.now_s()))
 
     def refusal(self, line: bytes) -> LinkError:
         return Refused(f"the server refused the log-in ({quoted(line, self.password)}). Check the user and password.")
 
     def deliver(self, lines: list[bytes]) -> None:
-        """Only lines that can hold nothing but data go on, so that no echo of the log-in is recorded."""
-        data = [line for line in lines if _DATA.fullmatch(line)]
+        """Only data lines go on, so that no echo of the log-in is recorded."""
+        data = [line for line in lines if _TAG.match(line) or line.upper().startswith(b"*GPS_IONO")]
         for line in lines:
             if line.upper().startswith((b"*TXT", b"*ERR")):
                 log.info("%s: the server says %s", self._name, quoted(line, self.password))
@@ -102,16 +102,18 @@ class SisnetLink:
         self._config = config
         self._name = config.name or config.label
         self._reached_s: int | None = None  # the last tag of the connections before
+        self._broken_warm_ups = 0
 
     async def run(self, feed: Feed) -> None:
         password = self._config.password()
-        feed.silence_s = SILENCE_S + WARM_UP_S
         async with connect(self._config.parts.address) as connection:
             session = _Session(connection, feed, self._name, password)
             newest = await self._log_in(session)
             feed.connected()
             try:
-                await self._follow(session, feed, newest)
+                streams = await self._start(session, await self._warm_up(session, newest))
+                feed.expect_data_within(SILENCE_S)
+                await self._follow(session, streams)
             finally:
                 self._reached_s = session.last_tag_s or self._reached_s
 
@@ -126,31 +128,36 @@ class SisnetLink:
         newest = await session.ask("MSG", ANSWER_S)
         return newest if newest and _tag_s(newest) else None
 
-    async def _follow(self, session: _Session, feed: Feed, newest: bytes | None) -> None:
-        can_recall = await _recall(session, self._reached_s, newest)
-        warmed_until_s = session.last_tag_s
+    async def _warm_up(self, session: _Session, newest: bytes | None) -> int | None:
+        """Returns the tag that it reached, if the server offers past messages."""
+        if self._broken_warm_ups >= _MOST_BROKEN_WARM_UPS:
+            return None
+        self._broken_warm_ups += 1
+        offered = await _recall(session, self._reached_s, newest)
         await _fetch_ionosphere(session)
-        answer = await session.ask("START", ANSWER_S)
-        streaming = answer is not None and _error_code(answer) is None
-        if not streaming:
+        self._broken_warm_ups = 0
+        return (session.last_tag_s or self._reached_s) if offered else None
+
+    async def _start(self, session: _Session, warmed_until_s: int | None) -> bool:
+        """Returns whether the server streams."""
+        line = await session.ask("START", ANSWER_S)
+        if line is None or _error_code(line) is not None:
             log.info("%s: the server does not stream, so it is polled", self._name)
-        if can_recall and streaming and warmed_until_s:
-            first = answer if answer and _tag_s(answer) else await session.wait(ANSWER_S, (b"*MSG",))
-            session.deliver([first] if first else [])
-            if (session.last_tag_s or 0) > warmed_until_s + 1:  # some went by while warming up
-                await _recall(session, warmed_until_s, None)
-        elif streaming and answer:
-            session.deliver([answer])
+            return False
+        if first := line if _tag_s(line) else await session.wait(ANSWER_S, (b"*MSG",)):
+            session.deliver([first])
+        if warmed_until_s and (session.last_tag_s or 0) > warmed_until_s + 1:  # some went by while warming up
+            await _recall(session, warmed_until_s, None)
+        return True
+
+    async def _follow(self, session: _Session, streams: bool) -> None:
         ionosphere_due_s = session.now_s() + IONOSPHERE_INTERVAL_S
         while True:
-            if not streaming:
-                line = await session.ask("MSG", ANSWER_S)
-                if line and _tag_s(line) != session.last_tag_s:
-                    session.deliver([line])
-            await session.wait(TICK_S if streaming else POLL_S)
-            feed.silence_s = SILENCE_S
-            if session.now_s() >= ionosphere_due_s:
-                ionosphere_due_s += IONOSPHERE_INTERVAL_S
+            if not streams and (line := await session.ask("MSG", ANSWER_S)) and _tag_s(line) != session.last_tag_s:
+                session.deliver([line])
+            await session.wait(TICK_S if streams else POLL_S)
+            if session.now_s() >= ionosphere_due_s and not self._broken_warm_ups:
+                ionosphere_due_s = session.now_s() + IONOSPHERE_INTERVAL_S
                 await _fetch_ionosphere(session)
 
 
@@ -167,7 +174,7 @@ async def _recall(session: _Session, after_s: int | None, newest: bytes | None) 
     found: dict[int, tuple[int, bytes]] = {}  # by tag, with how long it matters
     until_s, offered = session.now_s() + WARM_UP_S, True
     for kind, span_s in _RECALL_S.items():
-        for place in range(1, _KEPT_PER_TYPE + 1):
+        for place in range(1, _MOST_PER_TYPE + 1):
             if not offered or session.now_s() >= until_s:
                 break
             line = await session.ask(f"GETMSG,{kind},{place}", ANSWER_S)

@@ -55,7 +55,8 @@ class Source:
         self._feed: Feed | None = None
         self._state = "connecting"  # while no connection is up
         # Of past connections
-        self._problem: str | None = None
+        self._failure: str | None = None
+        self._diagnosed: str | None = None  # stands until a connection brings something of use
         self._decoder_type: type[Decoder] | None = None
         self._counts: Counter[str] = Counter()
 
@@ -66,8 +67,9 @@ class Source:
     @property
     def problem(self) -> str | None:
         """What is wrong and what to do, without the source's name."""
-        feed = self._feed
-        problem = (feed.problem if feed.was_useful else feed.problem or self._problem) if feed else self._problem
+        problem = self._failure
+        if self._feed and self._feed.up:
+            problem = self._feed.problem or (None if self._feed.was_useful else self._diagnosed)
         return problem and redact(problem)
 
     @property
@@ -86,7 +88,10 @@ class Source:
         return kind.measurement_rank == MeasurementRank.RECEIVER
 
     def status(self) -> dict[str, Any]:
-        counts = self._file.input.counts if self._file else self._counts + self._feed.counts if self._feed else None
+        # Copied in one step, since a file is decoded in another thread.
+        counts = dict(self._file.input.counts) if self._file else self._counts.copy()
+        if self._feed:
+            counts = self._counts + self._feed.counts
         kind = self.decoder_type
         return {
             "name": self.name,
@@ -94,20 +99,23 @@ class Source:
             "state": "up" if self.up else self._state,
             "format": kind.name if kind else None,
             "problem": self.problem,
-            "counts": dict(self._counts if counts is None else counts),
+            "counts": dict(counts),
         }
 
     async def run(self) -> None:
         """Returns only when a file has ended. Raises InputError if the file is of no use."""
         if self._file:
             return await self._read_file(self._file)
-        link, failures = self._link(), 0
+        link = self._link()
+        failures: Counter[tuple[float, float]] = Counter()  # of each kind, since data last came
         while True:
             feed = Feed(self.config, self.hints, self._outlet)
-            error = await self._connect(link, feed)
-            failures = 0 if feed.was_useful else failures + (self._counts["failures"] > 1)
-            wait_s = back_off_s(failures, *(error.waits_s or link.waits_s))
-            log.warning("%s: %s Trying again in %.0f s.", self.name, f"{self.problem}".rstrip(".") + ".", wait_s)
+            waits_s = await self._connect(link, feed)
+            if feed.was_useful:
+                failures.clear()
+            wait_s = back_off_s(failures[waits_s], *waits_s)
+            failures[waits_s] += 1
+            log.warning("%s: %s. Trying again in %.1f s.", self.name, str(self.problem).rstrip("."), wait_s)
             await asyncio.sleep(wait_s)
 
     def _link(self) -> Link:
@@ -117,32 +125,33 @@ class Source:
             return NtripLink(self.config, self._position)
         return ReceiverLink(self.config)
 
-    async def _connect(self, link: Link, feed: Feed) -> LinkError:
-        self._feed, failure = feed, LinkError("the connection ended")
+    async def _connect(self, link: Link, feed: Feed) -> tuple[float, float]:
+        """Serves one connection, and returns the waits that its end calls for."""
+        self._feed, waits_s = feed, link.waits_s
         try:
             try:
                 await link.run(feed)
             except LinkError as error:
-                failure = error
+                self._failure, waits_s = str(error), error.waits_s or waits_s
             except SbasdError as error:  # a password file that has gone, or data that the decoder gave up on
-                failure = LinkError(str(error))
+                self._failure = str(error)
             feed.finish()
         finally:
             self._decoder_type = self.decoder_type
             self._counts += feed.counts
             self._feed, self._state = None, "down"
         self._counts["failures"] += 1
-        self._problem = str(failure)
+        self._diagnosed = None if feed.was_useful else feed.problem
         if feed.up:
             self._on_break()
-        return LinkError(self._problem, waits_s=failure.waits_s)  # without the traceback, which holds the feed
+        return waits_s
 
     async def _read_file(self, file: FileLink) -> None:
         self._state = "up"
         try:
             await file.run()
         except InputError as error:
-            self._state, self._problem = "down", str(error)
+            self._state, self._failure = "down", str(error)
             raise
         self._state = "ended"
         for problem in file.input.problems:

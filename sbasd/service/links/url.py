@@ -23,7 +23,7 @@ _FORMS = {
 _OPTIONS = {"serial": ("baud",), "file": ("speed", "prn")}
 _DEFAULT_PORTS = {"ntrip": 2101, "ntrips": 443}
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://(.*)")
-_MISTYPED = re.compile(r"(serial|tcp|ntrips?|sisnet)(:|//)|[^/]*:[^/]*@", re.IGNORECASE)
+_MISTYPED = re.compile(r"(serial|tcp|ntrips?|sisnet)(:|//)|[^:]*:.*@", re.IGNORECASE)
 _SERIAL_DEVICE = re.compile(r"/dev/(tty|serial|pts/|rfcomm|gnss|gps)")
 _FILE_OPTIONS = re.compile(r"(.*)\?(\w+=[^/]*)")
 _HOST = re.compile(r"[\w.:%-]+")

@@ -5,9 +5,9 @@ import re
 from sbasd.service.links.errors import quoted
 from sbasd.service.links.setup.dialogue import Dialogue, SetupFailed
 
-PROBE = b"\rSSSSSSSSSS\r"  # makes any port take commands, and brings the prompt, which names the port
+PROBE = b"\rSSSSSSSSSS\r\r"  # makes any port take commands, and brings the prompt, which names the port
 _PROMPT = re.compile(rb"((?:COM|USB|OTG|IP|BT)\d{1,2})>")
-_REPLY = re.compile(rb"\$R([:?]) ?([ -~]*)[\r\n]")
+_REPLY = re.compile(rb"\$R([:?]) (?!SSS)([ -~]*)[\r\n]")  # not a late complaint about the probe
 _COMMANDS = (
     "setDataInOut, {port}, , +SBF",
     # The last two streams are the least likely to be in use. A fixed interval would thin out the navigation data.
