@@ -13,3 +13,19 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"would be skipped: {report.longrepr[2]}"
     return report
+
+
+@pytest.fixture
+def broker(tmp_path):
+    from tests.support.mqtt import Mosquitto
+
+    with Mosquitto(tmp_path) as mosquitto:
+        yield mosquitto
+
+
+@pytest.fixture
+def subscriber(broker):
+    from tests.support.mqtt import Subscriber
+
+    with Subscriber(broker.port) as listening:
+        yield listening

@@ -18,6 +18,8 @@ broker_options = together(
     click.option("--broker-key", type=PATH, help="Its key."),
 )
 
+listen_option = click.option("--listen", metavar="HOST:PORT", help="For the embedded broker. [default: 127.0.0.1:1883]")
+
 _KEYS = {
     "broker": "url",
     "listen": "listen",

@@ -1,5 +1,7 @@
 """Everything that is broadcast, and so is the same for any antenna: GEO states and GPS navigation data."""
 
+import copy
+
 from sbasd.engine.settings import Settings
 from sbasd.engine.timeline import GeoTimeline
 from sbasd.formats.events import GalileoIonosphere, SkyEvent
@@ -39,12 +41,46 @@ class Sky:
             self.galileo_ionosphere = event
         return True
 
+    @property
+    def newest_frame_s(self) -> float | None:
+        newest_s = max((timeline.newest_s for timeline in self.geos.values()), default=NEVER_S)
+        return None if newest_s == NEVER_S else newest_s
+
     def advance(self, time_s: float) -> None:
         for timeline in self.geos.values():
             timeline.advance(time_s)
 
     def _timeline(self, prn: int) -> GeoTimeline | None:
         if prn not in self.geos and (not self._settings.geos or prn in self._settings.geos):
-            timeline = GeoTimeline(prn, self._settings.test_mode, self._history_s)
-            self.geos = dict(sorted({**self.geos, prn: timeline}.items()))
+            self.geos[prn] = GeoTimeline(prn, self._settings.test_mode, self._history_s)
+            for number in sorted(self.geos):  # in place, since followers hold the same dict
+                self.geos[number] = self.geos.pop(number)
         return self.geos.get(prn)
+
+
+class FollowingSky(Sky):
+    """One station's view of a sky that several share.
+
+    It makes its own copy of the GEOs, or of the navigation data, only when the station's own sources add to
+    them. So a shared feed is worked through once, and one station's bad data stays its own.
+    """
+
+    def __init__(self, shared: Sky) -> None:
+        super().__init__(shared._settings, shared._history_s)
+        self._shared, self.geos, self.navigation = shared, shared.geos, shared.navigation
+
+    def add(self, event: SkyEvent) -> bool:
+        if isinstance(event, SbasFrame):
+            if self.geos is self._shared.geos:
+                self.geos = copy.deepcopy(self.geos)
+        elif self.navigation is self._shared.navigation:
+            self.navigation = copy.deepcopy(self.navigation)
+        return super().add(event)
+
+    def follow(self, events: list[SkyEvent]) -> None:
+        """Takes what the shared sky has just been given."""
+        own_geos, own_navigation = self.geos is not self._shared.geos, self.navigation is not self._shared.navigation
+        self.galileo_ionosphere = self._shared.galileo_ionosphere or self.galileo_ionosphere
+        for event in events if own_geos or own_navigation else ():
+            if own_geos if isinstance(event, SbasFrame) else own_navigation:
+                super().add(event)

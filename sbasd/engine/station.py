@@ -61,6 +61,10 @@ class Station:
         self.sky, self.truth = sky, truth
         self._smoother = Smoother(settings.smoothing_s)
 
+    def warm(self, observations: Observations) -> None:
+        """Takes epochs that were solved before, to carry their smoothing on."""
+        self._smoother.smooth(observations)
+
     def prepare(self, observations: Observations) -> Block:
         """Takes the next epochs, in order of time. Rows go by epoch, then by GEO."""
         range_m, arc_age_s = self._smoother.smooth(observations)

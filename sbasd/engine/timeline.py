@@ -42,6 +42,7 @@ class GeoTimeline:
         # For a consumer to pop; bounded in case there is none.
         self.alarms: deque[Alarm] = deque(maxlen=_MOST_NOTICES)
         self.conflicts: deque[Conflict] = deque(maxlen=_MOST_NOTICES)
+        self.applied: deque[SbasFrame] = deque(maxlen=2 * _REMEMBERED_FRAMES if history_s else 0)
         self._test_mode, self._history_s = test_mode, history_s
         self._start_over()
 
@@ -93,6 +94,10 @@ class GeoTimeline:
         self.newest_s = NEVER_S
         return self.add(frame)
 
+    @property
+    def oldest_waiting_s(self) -> float:
+        return self._waiting_s[0] if self._waiting_s else float("inf")
+
     def has(self, time_s: int) -> bool:
         return time_s in self._frames
 
@@ -121,6 +126,8 @@ class GeoTimeline:
                 self._forget(self._frames.pop(self._applied_s.popleft()))
 
     def _apply(self, frame: SbasFrame, is_new: bool) -> None:
+        if is_new:
+            self.applied.append(frame)
         try:
             self.state.apply(frame)
         except RefusedMessage:

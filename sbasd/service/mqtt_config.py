@@ -130,6 +130,7 @@ class MqttClient(aiomqtt.Client):
 
     def abort(self) -> None:
         """Drops the connection without a goodbye, which a stalled broker would never answer."""
+        self._disconnected.add_done_callback(lambda done: done.cancelled() or done.exception())  # it is expected
         connection = self._client.socket()
         if isinstance(connection, socket.socket):
             with suppress(OSError):

@@ -1,0 +1,209 @@
+"""A set of sources: what is taken from each, its recording, and keeping files in step with one another."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
+
+from sbasd.engine.alerts.alert import Alert
+from sbasd.engine.alerts.station import StationAlerts
+from sbasd.engine.station import Position
+from sbasd.files.inputs import ALL_USES, MEASUREMENTS, SBAS, Input, use_of
+from sbasd.formats.decoder import MeasurementRank
+from sbasd.formats.events import AntennaPosition, Event
+from sbasd.gnss.observations import Observations
+from sbasd.sbas.frame import SbasFrame
+from sbasd.service.links.config import SourceConfig
+from sbasd.service.links.source import Source
+from sbasd.service.storage.storage import Storage
+from sbasd.service.tasks import run_together
+
+logger = logging.getLogger(__name__)
+
+_READ_AHEAD_S = 600
+_ROOM_CHECK_S = 0.01
+_MOST_UNDATED_BYTES = 1 << 18
+_PATIENCE_S = 5.0  # for a source that gives navigation data to give measurements too
+
+
+class Consumer(Protocol):
+    def receive(self, events: list[Event]) -> None: ...
+
+    def near_time_s(self) -> float: ...
+
+    def position(self) -> Position | None: ...
+
+    def has_room(self) -> bool: ...
+
+
+class Feed:
+    def __init__(self, config: SourceConfig, use: frozenset[str], feeds: "Feeds") -> None:
+        self.config = config
+        self.reached_s = -math.inf  # the time of its newest epoch or frame; infinite once a file has ended
+        self.gave_measurements = False
+        self.gives_navigation_since_s = math.inf  # by the steady clock
+        self.down_since_s: float | None = None
+        self._feeds, self._undated = feeds, bytearray()
+        self.source = Source(
+            config,
+            on_bytes=self._undated.extend,
+            on_events=self._on_events,
+            on_break=self._on_break,
+            position=feeds.consumer.position,
+            near_time_s=feeds.consumer.near_time_s,
+            wait_for_room=self._wait_for_room,
+        )
+        self.take(use)
+
+    def take(self, use: frozenset[str]) -> None:
+        self.use, config, feeds = use, self.config, self._feeds
+        self._recorder = None if config.is_file else feeds.storage.recorder(feeds.name, config.key, use, config.geo_prn)
+
+    async def run(self) -> None:
+        try:
+            await self.source.run()
+        finally:
+            self._record(at_end=True)
+        self.reached_s = math.inf
+        self._feeds.consumer.receive([])
+
+    def _on_events(self, events: list[Event]) -> None:
+        measures = False
+        for event in events:
+            if isinstance(event, Observations):
+                self.reached_s, measures = float(event.time_s[-1]), True
+            elif not isinstance(event, AntennaPosition):
+                self.gives_navigation_since_s = min(self.gives_navigation_since_s, time.monotonic())
+                if isinstance(event, SbasFrame):
+                    self.reached_s = event.time_s
+        if measures:
+            self.gave_measurements = True
+            if MEASUREMENTS not in self.use:
+                self._feeds.offer_measurements(self)
+        self._record(at_end=False)
+        self._feeds.consumer.receive(events if self.use == ALL_USES else [e for e in events if use_of(e) in self.use])
+
+    def _record(self, at_end: bool) -> None:
+        """Bytes wait until their format and time are known, since those name the file."""
+        kind, dated = self.source.decoder_type, math.isfinite(self.reached_s)
+        known = kind and (dated or self.gives_navigation_since_s < math.inf)
+        if self._recorder and self._undated and (known or at_end or len(self._undated) > _MOST_UNDATED_BYTES):
+            time_s = self.reached_s if dated else self._feeds.consumer.near_time_s()
+            self._recorder.write(bytes(self._undated), time_s, kind.suffix if kind else ".bin")
+            self._undated.clear()
+
+    def _on_break(self) -> None:
+        self._record(at_end=True)
+        if self._recorder:
+            self._recorder.mark_break()
+
+    async def _wait_for_room(self) -> None:
+        if len(self._undated) > _MOST_UNDATED_BYTES:
+            self._record(at_end=False)
+        while self._feeds.is_too_far_ahead(self):  # noqa: ASYNC110 - several things can make room
+            await asyncio.sleep(_ROOM_CHECK_S)
+
+
+class Feeds:
+    """name is the station's, or None for sources that stations share. default_use is for a source without ``use``."""
+
+    def __init__(
+        self,
+        configs: Sequence[SourceConfig],
+        name: str | None,
+        default_use: frozenset[str],
+        storage: Storage,
+        consumer: Consumer,
+    ) -> None:
+        self.name, self.storage, self.consumer = name, storage, consumer
+        unstated = [config for config in configs if config.use is None and config.scheme != "sisnet"]
+        stated = any(MEASUREMENTS in (config.use or ()) for config in configs)
+        self._candidates = [] if stated or MEASUREMENTS not in default_use else _likeliest_first(unstated)
+        measuring = [c for c in self._candidates if c.is_file] or self._candidates[:1]
+        self._feeds = [
+            Feed(config, config.use or (default_use if config in measuring else default_use - {MEASUREMENTS}), self)
+            for config in configs
+        ]
+        self._files = [feed for feed in self._feeds if feed.config.is_file]
+        self.only_files = len(self._files) == len(self._feeds)
+        self.pace_s: Callable[[], float] = self._measured_until_s
+
+    def __iter__(self) -> Iterator[Feed]:
+        return iter(self._feeds)
+
+    async def run(self) -> None:
+        """Returns only if all are files and have ended."""
+        await run_together(*(feed.run() for feed in self._feeds))
+
+    @property
+    def files_read_until_s(self) -> float:
+        return min((feed.reached_s for feed in self._files), default=math.inf)
+
+    @property
+    def has_separate_messages(self) -> bool:
+        """Whether SBAS messages may come by another way than the measurements."""
+        return any(
+            SBAS in feed.use
+            and MEASUREMENTS not in feed.use
+            and feed.reached_s < math.inf
+            and (feed.source.expects_sbas or feed.source.decoder_type is None)
+            for feed in self._feeds
+        )
+
+    def _measured_until_s(self) -> float:
+        return min((feed.reached_s for feed in self._feeds if MEASUREMENTS in feed.use), default=math.inf)
+
+    def is_too_far_ahead(self, feed: Feed) -> bool:
+        if feed.config.is_file:
+            slowest_s = min(self.files_read_until_s, self.pace_s())
+            if feed.reached_s > slowest_s + _READ_AHEAD_S:
+                return True
+        return MEASUREMENTS in feed.use and not self.consumer.has_room()
+
+    def offer_measurements(self, offering: Feed) -> None:
+        """Unless ``use`` says otherwise, the station is the first source listed that carries measurements."""
+        if offering.config not in self._candidates or offering.config.is_file:
+            return
+        earlier = self._candidates[: self._candidates.index(offering.config)]
+        patience_ended_s = time.monotonic() - _PATIENCE_S
+        for feed in self._feeds:
+            if feed.config in earlier and (feed.gave_measurements or feed.gives_navigation_since_s > patience_ended_s):
+                return
+        for feed in self._feeds:
+            if MEASUREMENTS in feed.use:
+                feed.take(feed.use - {MEASUREMENTS})
+        offering.take(offering.use | {MEASUREMENTS})
+        logger.info("%s: taking measurements from %s", self.name, offering.config.label)
+
+    def link_alerts(self, alerts: StationAlerts, time_s: float, clock_s: float) -> list[Alert]:
+        changes = []
+        for feed in self._feeds:
+            if feed.config.is_file:
+                continue
+            source, name = feed.source, feed.config.name or feed.config.label
+            feed.down_since_s = None if source.up else feed.down_since_s or clock_s
+            if feed.down_since_s is None:
+                changes += alerts.condition("link_down", name, False, time_s, f"{name} is connected again", {})
+            elif clock_s - feed.down_since_s >= alerts.settings.link_down_s:
+                summary = f"{name} is down: {source.problem or 'not connected'}"
+                evidence = {"source": name, "problem": source.problem}
+                changes += alerts.condition("link_down", name, True, time_s, summary, evidence)
+        return changes
+
+
+def _likeliest_first(configs: list[SourceConfig]) -> list[SourceConfig]:
+    """Where measurements may come from: RINEX files, else live sources as listed, else logs by rank."""
+    live = [config for config in configs if not config.is_file]
+    ranks = {config: _rank(config) for config in configs if config.is_file}
+    best = max(ranks.values(), default=MeasurementRank.NONE)
+    if best == MeasurementRank.NONE or (live and best < MeasurementRank.RINEX):
+        return live
+    return [config for config, rank in ranks.items() if rank == best]
+
+
+def _rank(config: SourceConfig) -> MeasurementRank:
+    if not config.path.is_file():  # a pipe cannot be looked into beforehand
+        return MeasurementRank.RECEIVER
+    return Input((config.path,)).decoder_type.measurement_rank

@@ -1,0 +1,55 @@
+"""The messages and ephemerides that all stations of a network share."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from sbasd.engine.sky import Sky
+from sbasd.files.inputs import ALL_USES, MEASUREMENTS, SBAS
+from sbasd.formats.events import AntennaPosition, Event, SkyEvent
+from sbasd.gnss.observations import Observations
+from sbasd.service.clock import StreamClock, host_time_s
+from sbasd.service.config import Config
+from sbasd.service.feeds import Feeds
+from sbasd.service.storage.storage import Storage
+
+if TYPE_CHECKING:
+    from sbasd.service.station import LiveStation
+
+HISTORY_S = 120  # how far a station may lag behind the messages
+
+
+class SharedFeed:
+    def __init__(self, config: Config, storage: Storage, wake: Callable[[], None]) -> None:
+        sources = config.shared_sources
+        self.sky = Sky(config.settings(), HISTORY_S)
+        self.clock = StreamClock(self.sky)
+        self.stations: list[LiveStation] = []
+        self.feeds = Feeds(sources, None, ALL_USES - {MEASUREMENTS}, storage, self)
+        self.feeds.pace_s = self._pace_s
+        self._wake = wake
+        # Messages from every receiver as well would have each station work through them on its own.
+        gives_messages = any(source.scheme == "sisnet" or SBAS in (source.use or ()) for source in sources)
+        self.default_station_use = ALL_USES - {SBAS} if gives_messages else ALL_USES
+
+    def _pace_s(self) -> float:
+        """The foremost station's, so that a dead one holds nothing up."""
+        return max((station.feeds.pace_s() for station in self.stations if not station.ended), default=math.inf)
+
+    def receive(self, events: list[Event]) -> None:
+        broadcast: list[SkyEvent] = [e for e in events if not isinstance(e, Observations | AntennaPosition)]
+        for event in broadcast:
+            self.sky.add(event)
+        for station in self.stations:
+            station.follow(broadcast)
+        self._wake()
+
+    def near_time_s(self) -> float:
+        measured_s = self._pace_s()
+        return self.clock.by_messages_s() or (measured_s if math.isfinite(measured_s) else host_time_s())
+
+    def position(self) -> tuple[float, float, float] | None:
+        return next(filter(None, (station.position() for station in self.stations)), None)
+
+    def has_room(self) -> bool:
+        return True

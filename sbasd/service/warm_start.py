@@ -1,0 +1,65 @@
+"""Rebuilds the state from the recording. Messages keep their own times, so every time-out holds."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import AsyncIterator
+
+from sbasd.engine.alerts.station import StationAlerts
+from sbasd.formats.events import Event
+from sbasd.gnss.observations import SAME_EPOCH_S, Observations
+from sbasd.sbas.tables import GRID_MASK_TIMEOUT_S
+from sbasd.service.shared_feed import SharedFeed
+from sbasd.service.station import LiveStation
+from sbasd.service.storage.storage import Storage
+
+logger = logging.getLogger(__name__)
+
+_SPAN_S = GRID_MASK_TIMEOUT_S + 60  # the longest time-out of anything that is not repeated within it
+
+
+async def _recorded(storage: Storage, station: str | None) -> AsyncIterator[list[Event]]:
+    batches = storage.warm_events(station, _SPAN_S)
+    while (events := await asyncio.to_thread(next, batches, None)) is not None:
+        yield events
+
+
+async def warm_shared_feed(shared: SharedFeed, storage: Storage) -> None:
+    async for events in _recorded(storage, None):
+        shared.receive(events)
+    shared.clock.recorded_frame_s = shared.sky.newest_frame_s
+
+
+async def warm_station(station: LiveStation) -> None:
+    """Epochs that were recorded but not yet solved when the daemon died are solved now, for their alerts."""
+    storage = station.surroundings.storage
+    solved_s = storage.last_epoch_s(station.name) or -math.inf
+    station.sequencer.last_s = solved_s
+    smoothed_s = -math.inf
+    unsolved: list[Event] = []
+    async for events in _recorded(storage, station.name):
+        for event in events:
+            if not isinstance(event, Observations):
+                station.receive([event])
+                continue
+            done = event.time_s <= solved_s + SAME_EPOCH_S
+            if len(old := event.take(done & (event.time_s > smoothed_s + SAME_EPOCH_S))):
+                station.engine.warm(old)
+                smoothed_s = float(old.time_s[-1])
+            if not done.all():
+                unsolved.append(event.take(~done))
+
+    recorded_s = [float(event.time_s[-1]) for event in unsolved if isinstance(event, Observations)]
+    station.silent_until_s = max([solved_s, *recorded_s]) + SAME_EPOCH_S
+    shared = station.surroundings.shared
+    follows = shared and station.sky.geos is shared.sky.geos
+    station.clock.recorded_frame_s = shared.clock.recorded_frame_s if shared and follows else station.sky.newest_frame_s
+    if solved_s > -math.inf:
+        station.sky.advance(solved_s)
+        station.clock.set(solved_s, time.monotonic())
+        # Made anew, it takes what the sky holds by now as reported at the time.
+        station.alerts = StationAlerts(station.name, station.config.alerts, station.sky, station.alerts.active)
+        logger.info("%s: state rebuilt from the recording", station.name)
+    station.receive(unsolved)
+    station.measured_s = None
