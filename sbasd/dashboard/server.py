@@ -10,6 +10,7 @@ from pathlib import Path
 import orjson
 from aiohttp import web
 
+from sbasd import __version__
 from sbasd.dashboard.store import Store
 from sbasd.dashboard.verdict import judge
 from sbasd.dashboard.views import state_view
@@ -45,7 +46,8 @@ class Dashboard:
             judged.append((station, judge(station, self._clock_s())))
             if len(judged) % _STATIONS_AT_A_TIME == 0:
                 await asyncio.sleep(0)
-        view = {**state_view(self.store, judged, query, self._clock_s()), "problem": self.problem}
+        view = state_view(self.store, judged, query, self._clock_s())
+        view |= {"problem": self.problem, "version": __version__}
         try:
             return orjson.dumps(view)
         except TypeError:  # some payload holds an integer past 64 bits, which must not blank the page

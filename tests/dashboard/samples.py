@@ -49,7 +49,13 @@ def solution(second=0, geo=120, hpe=1.0, vpe=2.0, hpl=10.0, vpl=15.0, **changes)
         **stamp(START_S + second),
         "geo": geo,
         "mode": "PA",
-        **{"east": hpe, "north": 0.0, "up": -vpe, "hpe": hpe, "vpe": vpe, "hpl": hpl, "vpl": vpl},
+        "east": hpe,
+        "north": 0.0,
+        "up": -vpe,
+        "hpe": hpe,
+        "vpe": vpe,
+        "hpl": hpl,
+        "vpl": vpl,
         "safety_index": max(hpe / hpl, vpe / vpl),
         "satellites": "G03 G06 G09 G17 G19",
         "operations": [name for name, operation in OPERATIONS.items() if operation.is_available(hpl, vpl)],
@@ -60,7 +66,11 @@ def solution(second=0, geo=120, hpe=1.0, vpe=2.0, hpl=10.0, vpl=15.0, **changes)
 def satellites(**changes):
     satellite = {
         **dict.fromkeys(Satellite.__annotations__),
-        **{"satellite": "G03", "used": False, "ionosphere_from_grid": False, "elevation_deg": 40, "azimuth_deg": 90},
+        "satellite": "G03",
+        "used": False,
+        "ionosphere_from_grid": False,
+        "elevation_deg": 40,
+        "azimuth_deg": 90,
         **changes,
     }
     return {**stamp(START_S), "geo": 120, "mode": "PA", "satellites": [satellite]}

@@ -59,6 +59,20 @@ def test_markup_is_shown_as_text_and_malformed_payloads_are_ignored(browser, ben
         assert page.locator("img, i, #injected").count() == 0
 
 
+def test_only_the_worst_satellite_and_a_message_that_is_due_are_flagged(browser, bench):
+    residuals = {"G01": -9.0, "G02": 74.0, "G03": 1.0}
+    tracked = [
+        satellites(satellite=name, used=True, normalised_residual=residual)["satellites"][0]
+        for name, residual in residuals.items()
+    ]
+    bench.send("paris/geo/120/satellites", satellites() | {"satellites": tracked})
+    ages = [{"type": kind, "name": "", "age_s": age_s, "timeout_s": 12} for kind, age_s in ((2, 12), (3, 13), (6, 900))]
+    bench.send("paris/status", status(geos=[status()["geos"][0] | {"messages": ages}]))
+    with visit(browser, bench.url) as page:
+        expect(page.locator("#satellites .failed th")).to_have_text(["✕G02"])
+        expect(page.locator("#messages .late b")).to_have_text(["MT3"])
+
+
 def test_a_server_that_hangs_turns_the_page_stale_and_it_recovers(browser, bench):
     with visit(browser, bench.url) as page:
         expect(page.locator("h1")).to_have_text("Safe and available")

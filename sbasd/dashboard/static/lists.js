@@ -10,6 +10,7 @@ const CELLS = {
   unsafe: ["critical", "Unsafe"],
   unknown: ["stale", "Unknown"],
 };
+const ON_DEMAND_TYPE = 6; // many systems send it only for an alarm, so its absence is no fault
 const NUMBERS = { HPE: "hpe", HPL: "hpl", VPE: "vpe", VPL: "vpl", Index: "safety_index" };
 
 function serviceRow(geo, shownPrn, stale) {
@@ -44,26 +45,30 @@ export function services(panel, { geos, prn, operations }, stale) {
 
 const span = (seconds) => (seconds < 7200 ? `${Math.max(0, Math.round(seconds))} s` : duration(seconds));
 
-function messageAge({ type, name, age_s: ageS, timeout_s: timeoutS }) {
-  const late = ageS != null && timeoutS && ageS > timeoutS;
+const isLate = ({ type, age_s, timeout_s }) => type !== ON_DEMAND_TYPE && timeout_s > 0 && age_s > timeout_s;
+
+function messageAge(message) {
+  const { type, name, age_s: ageS, timeout_s: timeoutS } = message;
+  const late = isLate(message);
   const age = ageS == null ? "not heard" : `${late ? "! " : ""}${span(ageS)}`;
   return h(
     late ? "li.late" : "li",
     { title: late ? `${name}: timed out` : name },
     h("span.name", h("b", `MT${type}`), ` ${name}`),
     h("span", age, ageS != null && timeoutS && ` / ${span(timeoutS)}`),
-    h("progress", { max: timeoutS || 1, value: timeoutS && ageS > 0 ? ageS : 0 }),
+    h("progress", { max: timeoutS || 1, value: timeoutS && ageS > 0 && (late || ageS <= timeoutS) ? ageS : 0 }),
   );
 }
 
 export function messages(panel, { prn, status }) {
   const geo = status.geos?.find((each) => each.prn === prn);
   const awaited = geo?.awaiting ?? status.awaiting ?? [];
+  const lateFirst = [...(geo?.messages ?? [])].sort((a, b) => isLate(b) - isLate(a));
   note(panel, geo ? `PRN ${prn}` : "");
   fill(
     panel,
     awaited.length > 0 && h("p.awaited", h("b", "Waiting for "), awaited.join("; ")),
-    geo?.messages.length ? h("ul.ages", geo.messages.map(messageAge)) : h("p.empty", "No SBAS message yet."),
+    lateFirst.length ? h("ul.ages", lateFirst.map(messageAge)) : h("p.empty", "No SBAS message yet."),
   );
 }
 
@@ -79,7 +84,7 @@ export function sources(panel, { status, ignored }) {
         "p",
         { title: source.url },
         h("b", source.name),
-        ` ${[source.format, words(source.state)].filter(Boolean).join(" · ")}`,
+        h("span.line", [words(source.state), source.format].filter(Boolean).join(" · ")),
         source.problem && h("span.late.line", `! ${source.problem}`),
         h("small.line", counted(source.counts)),
       ),

@@ -23,7 +23,6 @@ const PANELS = {
 };
 /** The payload behind a panel, and how far it may trail the solution, in seconds. */
 const LAGS = { sky: ["satellites", 65], satellites: ["satellites", 65], map: ["map", 600], outlook: ["outlook", 900] };
-const OF_STATION = ["history", "sources"]; // true also while the GEO shown is silent
 
 const darkness = matchMedia("(prefers-color-scheme: dark)");
 let state = null;
@@ -77,7 +76,7 @@ function attempt(panel, isOld, draw) {
   }
 }
 
-function showStation(station, stale) {
+function showStation(station, stale, cutOff) {
   const operations = station.status.operations ?? [];
   const operation =
     operations.find(({ name }) => name === chosen("operation")) ?? operations.find(({ val_m }) => val_m) ?? operations[0];
@@ -89,15 +88,16 @@ function showStation(station, stale) {
   services($("#services"), view, stale);
 
   const silent = geo.solution && !station.geos.find(({ prn }) => prn === station.prn)?.live;
+  const unplugged = station.status.state === "no_measurements" && !cutOff; // the sources then say why
   for (const [id, draw] of Object.entries(PANELS)) {
     const [kind, mostS] = LAGS[id] ?? [];
     const trails = geo[kind] && geo.solution && Math.abs(gpsSeconds(geo.solution) - gpsSeconds(geo[kind])) > mostS;
-    const isOld = id !== "history" && (stale || (!OF_STATION.includes(id) && (silent || trails)));
+    const isOld = { history: false, sources: stale && !unplugged }[id] ?? (stale || silent || trails);
     attempt($(`#${id}`), Boolean(isOld), (panel) => draw(panel, view));
   }
 }
 
-function render() {
+function showAll() {
   document.documentElement.dataset.theme = chosen("theme") || (darkness.matches ? "dark" : "light");
   if (!heardMs) return;
   shownLost = isLost();
@@ -111,15 +111,27 @@ function render() {
   activeAlerts($("#active"), state, { named: !station, stale });
   $("#station").hidden = $("#services").hidden = !station;
   $("#overview").hidden = Boolean(station);
-  if (station) return showStation(station, stale);
+  if (station) return showStation(station, stale, cutOff);
   stations($("#stations"), state, stale);
   alertHistory($("#all-history"), state);
+}
+
+function render() {
+  try {
+    showAll();
+  } catch (error) {
+    showVerdict({ level: "stale", headline: "Cannot show the state", detail: "Reload the page." });
+    $("#station").hidden = $("#services").hidden = $("#overview").hidden = true;
+    console.error(error);
+  }
 }
 
 async function poll() {
   const askedMs = Date.now();
   try {
-    state = await nextState(state);
+    const next = await nextState(state);
+    if (state && next.version !== state.version) location.reload(); // a wall screen outlives an upgrade
+    state = next;
     heardMs = askedMs; // an answer that was long on its way is already old
   } catch {
     heardMs ||= askedMs - PATIENCE_MS;

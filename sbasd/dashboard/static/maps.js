@@ -147,7 +147,7 @@ export function map(panel, { geo: { map: payload }, status, coasts }) {
     world.coasts(coasts);
     if (status.position) world.antenna(...world.at(status.position));
   });
-  const available = (x, y) => world.box(x - 0.4 * world.em, y - 0.4 * world.em, 0.8 * world.em, 0.8 * world.em, look);
+  const available = (x, y) => world.square(x, y, 0.4 * world.em, look);
   const legend = [["available", available], ["unavailable", unavailable], ["station", (x, y) => world.antenna(x, y)]];
   world.finish(legend, places, ({ hpl, vpl }) => `HPL ${fixed(hpl)} m, VPL ${fixed(vpl)} m`);
 }

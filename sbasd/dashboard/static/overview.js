@@ -4,6 +4,7 @@ import { chosen, link } from "./choices.js";
 import { fill, h, note } from "./dom.js";
 import { SIGNS, count, fixed, plural } from "./format.js";
 
+const MOST_LARGE_CARDS = 6;
 const MOST_CARDS = 24; // the other stations get a name and a sign
 const LEVEL_WORDS = {
   critical: "critical",
@@ -59,7 +60,7 @@ export function stations(panel, state, stale) {
   note(panel, found.length < state.stations.length ? `${found.length} of ${state.stations.length}` : "");
   fill(
     panel,
-    h("div.cards", found.slice(0, cards).map((station) => tile(station, true))),
+    h(found.length <= MOST_LARGE_CARDS ? "div.cards.large" : "div.cards", found.slice(0, cards).map((station) => tile(station, true))),
     h("div.chips", found.slice(cards).map((station) => tile(station, false))),
   );
 }

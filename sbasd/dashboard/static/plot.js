@@ -116,6 +116,10 @@ export class Plot {
     this.paint(look);
   }
 
+  square(x, y, radius, look) {
+    this.box(x - radius, y - radius, 2 * radius, 2 * radius, look);
+  }
+
   circle(x, y, radius, look) {
     this.context.beginPath();
     this.context.arc(x, y, Math.max(radius, 0), 0, 2 * Math.PI);

@@ -3,7 +3,7 @@
 import { $, note } from "./dom.js";
 import { fixed } from "./format.js";
 import { Plot, clamp, roundUp } from "./plot.js";
-import { isPastBound } from "./satellites.js";
+import { suspect } from "./satellites.js";
 
 /** Draws rings, each [share of the radius, label], and returns what turns shares east and north into pixels. */
 function compass(plot, rings) {
@@ -36,7 +36,7 @@ export function scatter(panel, { geo: { epochs } }) {
   const reachM = roundUp(Math.max(sortedM.at(-1), 1));
   const at = compass(plot, [[0.5, `${reachM / 2} m`], [1, `${reachM} m`]]);
   const place = ({ east, north }) => at(east / reachM, north / reachM);
-  plot.line(known.flatMap((epoch) => [place(epoch), null]), "error", { width: 2.5, alpha: 0.6 });
+  plot.line(known.flatMap((epoch) => [place(epoch), null]), "error", { width: 2.5, alpha: 0.8 });
   const markNewest = (x, y) => plot.circle(x, y, 0.35 * plot.em, { fill: "text", stroke: "panel", width: 1.5 });
   if (known.at(-1) === epochs.at(-1)) markNewest(...place(known.at(-1)));
   const earlier = (x, y) => plot.circle(x, y, 0.2 * plot.em, { fill: "error" });
@@ -50,16 +50,19 @@ export function sky(panel, { geo }) {
   const plot = new Plot($("canvas", panel), `Sky plot: ${summary}`);
   const at = compass(plot, [[1 / 3, "60°"], [2 / 3, "30°"], [1, ""]]);
   const looks = { used: { fill: "level" }, unused: { fill: "panel", stroke: "muted", dash: [3, 2], width: 1.3 } };
+  const worst = suspect(satellites);
   for (const satellite of satellites.filter((each) => each.elevation_deg != null && each.azimuth_deg != null)) {
     const share = 1 - clamp(satellite.elevation_deg, 0, 90) / 90;
     const azimuth = (satellite.azimuth_deg * Math.PI) / 180;
     const [x, y] = at(share * Math.sin(azimuth), share * Math.cos(azimuth));
     const { em } = plot;
-    if (isPastBound(satellite)) plot.box(x - em, y - em, 2 * em, 2 * em, { fill: "critical" });
+    if (satellite === worst) plot.square(x, y, em, { fill: "critical" });
     else plot.circle(x, y, 0.92 * em, satellite.used ? looks.used : looks.unused);
     const look = { align: "center", bold: satellite.used, colour: satellite.used ? "panel" : "muted" };
     plot.text(satellite.satellite.slice(1, 3), x, y + 0.05 * em, look);
   }
   const sign = (look) => (x, y) => plot.circle(x, y, 0.42 * plot.em, look);
-  plot.legend([["used", sign(looks.used)], ["not used", sign(looks.unused)]], 0, plot.height - 0.7 * plot.em);
+  const entries = [["used", sign(looks.used)], ["not used", sign(looks.unused)]];
+  if (worst) entries.push(["suspect", (x, y) => plot.square(x, y, 0.42 * plot.em, { fill: "critical" })]);
+  plot.legend(entries, 0, plot.height - 0.7 * plot.em);
 }

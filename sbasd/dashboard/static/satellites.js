@@ -5,7 +5,11 @@ import { fixed } from "./format.js";
 
 const RESIDUAL_BOUND = 5.33; // sigmas
 
-export const isPastBound = ({ used, normalised_residual }) => used && Math.abs(normalised_residual) > RESIDUAL_BOUND;
+/** The worst of those past their bound. One bad range moves the mean, and so every other residual too. */
+export function suspect(tracked) {
+  const size = ({ used, normalised_residual }) => (used ? Math.abs(normalised_residual) : 0);
+  return tracked.filter((satellite) => size(satellite) > RESIDUAL_BOUND).sort((a, b) => size(b) - size(a))[0];
+}
 
 const of = (key) => (satellite) => satellite[key];
 const orbitM = (s) =>
@@ -40,10 +44,9 @@ const GROUPS = {
 };
 const [ALWAYS, ...IF_USED] = Object.values(GROUPS);
 
-function row(satellite) {
+function row(satellite, failed) {
   const cells = (columns) =>
     columns.map(([, value, digits], i) => h(i ? "td" : "td.first", fixed(value(satellite), digits)));
-  const failed = isPastBound(satellite);
   return h(
     failed ? "tr.failed" : satellite.used ? "tr" : "tr.unused",
     h("th", h("span.mark", failed ? "✕" : satellite.used ? "●" : "○"), satellite.satellite),
@@ -64,5 +67,6 @@ export function satellites(panel, { prn, geo }) {
     columns.map(([name, , , title], i) => h(i ? "th" : "th.first", { title }, name)),
   );
   const head = h("thead", h("tr", h("td"), groups), h("tr", h("td"), headings));
-  fill(panel, h("table.numbers", head, h("tbody", tracked.map(row))));
+  const worst = suspect(tracked);
+  fill(panel, h("table.numbers", head, h("tbody", tracked.map((satellite) => row(satellite, satellite === worst)))));
 }

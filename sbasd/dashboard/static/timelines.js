@@ -8,7 +8,7 @@ export const DIRECTIONS = {
   horizontal: { error: "hpe", level: "hpl", limit: "hal_m", names: ["HPE", "HPL", "HAL"] },
   vertical: { error: "vpe", level: "vpl", limit: "val_m", names: ["VPE", "VPL", "VAL"] },
 };
-const SPANS_S = [120, 300, 600, 1200, 1800, 3600];
+const SHORTEST_SPAN_S = 120;
 const TICKS_S = [30, 60, 120, 300, 600, 900, 1800, 3600];
 const LEVEL_LOOK = { width: 2.2 };
 
@@ -16,7 +16,7 @@ export const misleads = (epoch, { error, level }) => epoch[level] != null && epo
 export const greatest = (items, key) => items.reduce((most, item) => Math.max(most, item[key] ?? 0), 0);
 
 function timeAxes(plot, fromS, toS, topM) {
-  plot.frame([1.5, 1.2, 1.5, 2.4], [fromS, toS], [0, topM]);
+  plot.frame([1.5, 1.8, 1.5, 2.4], [fromS, toS], [0, topM]);
   const tickS = TICKS_S.find((step) => (step / (toS - fromS)) * plot.width > 7 * plot.em) ?? toS - fromS;
   const stepM = roundUp((topM * 1.4 * plot.em) / Math.max(plot.bottom - plot.top, 1));
   plot.axes(multiples(tickS, fromS, toS), multiples(stepM, 0, topM), (utcS) => timeOfDay(utcS, tickS < 60));
@@ -60,7 +60,7 @@ function drawTimeline(canvas, direction, points, operations, operation) {
   const approachesM = operations.filter(({ val_m }) => val_m).map((each) => each[limit]);
   const limitM = Math.max(operation?.[limit] ?? 0, ...approachesM) || 40;
   const topM = 1.15 * Math.max(limitM, Math.min(Math.max(greatest(points, level), greatest(points, error)), 3 * limitM));
-  const spanS = SPANS_S.find((span) => span >= last.utcS - points[0].utcS) ?? SPANS_S.at(-1);
+  const spanS = Math.max(SHORTEST_SPAN_S, last.utcS - points[0].utcS);
   timeAxes(plot, last.utcS - spanS, last.utcS, topM);
   const misleading = points.filter((point) => misleads(point, direction));
   const marks = misleading.flatMap(({ utcS }) => [[plot.x(utcS), plot.top], [plot.x(utcS), plot.bottom], null]);
