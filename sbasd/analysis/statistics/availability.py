@@ -27,7 +27,9 @@ def shortfall(solutions: Solutions, row: int, operation: Operation) -> str:
         return f"NPA only: {Reason(solutions.pa_reason[row]).text or 'PA was not asked for'}"
     levels = ("HPL", solutions.hpl_m[row], operation.hal_m), ("VPL", solutions.vpl_m[row], operation.val_m)
     return ", ".join(
-        f"{name} {level:.2f} m over {limit:g} m" for name, level, limit in levels if limit and level > limit
+        f"{name} {np.ceil(100 * level) / 100:.2f} m over {limit:g} m"
+        for name, level, limit in levels
+        if limit and level > limit
     )
 
 
@@ -43,7 +45,8 @@ class _OperationCounts:
         available_s = np.maximum.accumulate(np.where(solutions.available(self.operation), time_s, self._available_s))
         self._available_s = available_s[-1]
         waiting: Bools = (running_s < START_UP_S) & (time_s - available_s > running_s)
-        return waiting & (solutions.reason != Reason.GEO_DO_NOT_USE)
+        waiting &= solutions.reason != Reason.GEO_DO_NOT_USE
+        return waiting
 
     def add(self, solutions: Solutions, starting: Bools) -> None:
         available = solutions.available(self.operation)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from sbasd.gnss.arrays import Floats, Ints
+from sbasd.gnss.time import gps_iso, to_datetime
 
 Figures = dict[str, Any]  # a part of report.json
+TAG_JITTER_S = 0.02  # a receiver's tag for a whole second can fall milliseconds short of it
 _BINS = 1440
 
 
@@ -19,6 +21,12 @@ def share(count: float, total: float) -> float | None:
 def number(value: Any) -> float | None:
     """A plain float, or None for one that does not exist."""
     return float(value) if math.isfinite(value) else None
+
+
+def epoch_iso(time_s: float) -> str:
+    """With milliseconds only for an epoch between seconds, so that it can be found again."""
+    whole = abs(time_s - round(time_s)) <= TAG_JITTER_S
+    return gps_iso(time_s) if whole else to_datetime(time_s).isoformat(timespec="milliseconds")
 
 
 class Greatest:
@@ -70,7 +78,7 @@ class Peaks:
         """The edges of the bins, and their values as (channels, bins), NaN where there was none."""
         while self._width_s < least_width_s:
             self._widen()
-        edges_s = self._start_s + self._width_s * np.arange(_BINS + 1.0)
+        edges_s: Floats = np.arange(_BINS + 1, dtype=float) * self._width_s + self._start_s
         return edges_s, np.where(np.isinf(self._values), np.nan, self._values).T
 
 

@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from sbasd.analysis.statistics.bounded import Figures, Greatest, share
+from sbasd.analysis.statistics.bounded import Figures, Greatest, epoch_iso, share
 from sbasd.analysis.statistics.coverage import MOST_LISTED, Coverage
 from sbasd.gnss.arrays import Bools, Floats
-from sbasd.gnss.time import gps_iso
 
 WINDOW_S = 15
 MARITIME_WINDOW_S = 900
@@ -53,7 +52,11 @@ class Continuity:
     def _begin_break(self, time_s: float, cause: str) -> None:
         interval_s = self._coverage.interval_s
         self._warned += min(self._available_run, math.floor(WINDOW_S / interval_s + _ROUNDING_S))
-        self._break = {"start": gps_iso(time_s), "available_before_s": self._available_run * interval_s, "cause": cause}
+        self._break = {
+            "start": epoch_iso(time_s),
+            "available_before_s": self._available_run * interval_s,
+            "cause": cause,
+        }
         self._available_run = self._break_epochs = 0
 
     def _end_break(self, recovered: bool) -> None:

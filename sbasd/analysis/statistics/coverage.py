@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbasd.analysis.statistics.bounded import Figures, Greatest
+from sbasd.analysis.statistics.bounded import TAG_JITTER_S, Figures, Greatest
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.time import gps_iso
 
-TAG_JITTER_S = 0.02  # a receiver's tag for a whole second can fall milliseconds short of it
 MOST_LISTED = 100
 _SHORT_GAP_S = 10.0
 
@@ -96,11 +95,13 @@ class Coverage:
         gaps = [(gap["after_s"] + interval_s, round(gap["step_s"] / interval_s) - 1) for gap in self._gaps.entries()]
         gaps += [(self.start_s, before), (self.last_s + interval_s, after)]
         regular = sum(count for step_s, count in self._steps_s.items() if abs(step_s / interval_s - 1) < 0.5)
+        short = [count for step_s, count in self._steps_s.items() if step_s < 1.5 * interval_s]
         return {
             "interval_s": interval_s,
             "regular": regular >= 0.9 * self._steps_s.total(),
             "expected": self.expected,
             "measured": self.epochs,
+            "gap_count": self._steps_s.total() - sum(short) + (before > 0) + (after > 0),
             "gaps": [
                 {"start": gps_iso(start_s), "duration_s": missing * interval_s}
                 for start_s, missing in sorted(gap for gap in gaps if gap[1] > 0)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbasd.analysis.statistics.accuracy import Lengths
-from sbasd.analysis.statistics.bounded import Figures, number, share
-from sbasd.analysis.statistics.coverage import TAG_JITTER_S, Coverage
+from sbasd.analysis.statistics.bounded import TAG_JITTER_S, Figures, number, share
+from sbasd.analysis.statistics.coverage import Coverage
 from sbasd.engine.solutions import Solutions
 from sbasd.gnss.time import DAY_S, gps_iso, leap_seconds
 from sbasd.sbas.operations import Operation

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbasd.analysis.statistics.bounded import Figures, Greatest, number
+from sbasd.analysis.statistics.bounded import Figures, Greatest, epoch_iso, number
 from sbasd.analysis.statistics.stanford import diagrams
 from sbasd.analysis.summary import Distribution
 from sbasd.engine.solutions import MODE_LABELS, Mode, Solutions
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.constants import GPS_SATELLITES
 from sbasd.gnss.observations import satellite_name
-from sbasd.gnss.time import gps_iso
 from sbasd.sbas.operations import Operation
 from sbasd.sbas.tables import NPA, PA, VERTICAL_K
 
@@ -23,7 +22,7 @@ _EXTREMES = 3
 def epoch_figures(solutions: Solutions, row: int) -> Figures:
     one = solutions.take(slice(row, row + 1))
     return {
-        "time": gps_iso(one.time_s[0]),
+        "time": epoch_iso(one.time_s[0]),
         "mode": MODE_LABELS[one.mode[0]],
         **{name: number(getattr(one, name)[0]) for name in ("hpe_m", "vpe_m", "hpl_m", "vpl_m", "safety_index")},
         "satellites": " ".join(one.used_names(0)),
@@ -36,7 +35,8 @@ class _Direction:
         self._near = self._misleading = 0
         self._greatest_index = self._least_margin_m = np.nan
         self._margin_sum_m = 0.0
-        self._extremes = {name: Greatest(_EXTREMES) for name in ("greatest_index", "greatest_error", "least_level")}
+        kinds = "greatest_index", "greatest_error", "greatest_level", "least_level"
+        self._extremes = {name: Greatest(_EXTREMES) for name in kinds}
 
     def add(self, solutions: Solutions, error_m: Floats, level_m: Floats, k: Floats | float) -> None:
         index, margin_m = error_m / level_m, level_m - error_m
@@ -46,7 +46,7 @@ class _Direction:
         self._greatest_index = np.fmax.reduce(index, initial=self._greatest_index)
         self._least_margin_m = np.fmin.reduce(margin_m, initial=self._least_margin_m)
         self._margin_sum_m += float(np.nansum(margin_m))
-        for greatest, keys in zip(self._extremes.values(), (index, error_m, -level_m), strict=True):
+        for greatest, keys in zip(self._extremes.values(), (index, error_m, level_m, -level_m), strict=True):
             for row in greatest.candidates(keys):
                 greatest.add(float(keys[row]), epoch_figures(solutions, row))
 
@@ -81,7 +81,7 @@ class Integrity:
         self.diagrams[1].add(vpe_m, vpl_m)
         misleading_s = solutions.time_s[solutions.safety_index > 1]
         if len(misleading_s) and not self._misleading:
-            self._first_misleading = gps_iso(misleading_s[0])
+            self._first_misleading = epoch_iso(misleading_s[0])
         self._misleading += len(misleading_s)
         self._checked += int(np.count_nonzero(np.isfinite(hpe_m)))
         for operation in self._operations:
@@ -139,7 +139,7 @@ class RangeResiduals:
                 "rms_m": (sum_m2 / count) ** 0.5,
                 "mean_sigma_m": sigma_sum_m / count,
                 "greatest_normalised": size,
-                "greatest_at": gps_iso(time_s),
+                "greatest_at": epoch_iso(time_s),
                 "unbounded": int(unbounded),
             }
         return figures

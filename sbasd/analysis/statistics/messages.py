@@ -28,15 +28,16 @@ class MessageStatistics:
         self._start_s = math.ceil(round(start_s, 1))
         self._counts: Counter[int] = Counter()
         self._received, self._first_s, self._last_s = 0, 0, self._start_s - 1
-        self._newest: dict[int, tuple[int, int]] = {}  # by type: its time, and the frames received until then
-        self._gaps: dict[int, tuple[int, int, int]] = {}  # by type: the longest, its end, and frames lost in it
+        self._newest: dict[int, tuple[int, int, int]] = {}  # by type: its time, and the frames and warnings until then
+        self._gaps: dict[int, tuple[int, int]] = {}  # by type: the longest, and its end
+        self._clear_gaps_s: Counter[int] = Counter()  # the longest with nothing lost, less the MT0 and MT6 in it
         self._worst_ai: int | None = None
         self._losses, self._mt0_periods = Greatest(MOST_LISTED), Greatest(MOST_LISTED)
         self._mt0: list[int] = []  # first time, last time, count
         self._mt6_run = 0
         self._mt6_runs: Counter[str] = Counter(single=0, alarm=0, other=0)
         self._alarms: list[Figures] = []
-        self._alarm_count = 0
+        self._alarm_count = self._loss_count = self._seconds = 0
 
     def add(self, frames: Sequence[SbasFrame]) -> None:
         times_s, types = [], []
@@ -69,15 +70,18 @@ class MessageStatistics:
 
     def _note_loss(self, until_s: int) -> None:
         if (lost := until_s - self._last_s - 1) > 0:
+            self._loss_count += 1
             self._losses.add(lost, {"start": gps_iso(self._last_s + 1), "duration_s": lost})
             self.timeline.add(np.linspace(self._last_s + 1, until_s - 1, min(lost, 3000)), LOST_CHANNEL, 1.0)
 
     def _note_gap(self, kind: int) -> None:
-        before_s, received = self._newest.get(kind, (self._first_s, 1))
-        gap_s = self._last_s - before_s
+        before_s, received, warnings = self._newest.get(kind, (self._first_s, 1, 0))
+        gap_s, warnings_now = self._last_s - before_s, self._counts[0] + self._counts[6]
         if gap_s > self._gaps.get(kind, (-1,))[0]:
-            self._gaps[kind] = gap_s, self._last_s, gap_s - (self._received - received)
-        self._newest[kind] = self._last_s, self._received
+            self._gaps[kind] = gap_s, self._last_s
+        if gap_s == self._received - received:
+            self._clear_gaps_s[kind] = max(self._clear_gaps_s[kind], gap_s - (warnings_now - warnings))
+        self._newest[kind] = self._last_s, self._received, warnings_now
 
     def _note_mt0(self, time_s: int) -> None:
         if self._mt0 and time_s - self._mt0[1] > DO_NOT_USE_FOR_S:
@@ -98,26 +102,28 @@ class MessageStatistics:
             return float(PA.fast_timeout_s[self._worst_ai]) / 2
         return None if kind == 25 and self._counts[24] else LONGEST_GAP_S.get(kind)  # MT24 can stand in for MT25
 
-    def figures(self, end_s: float) -> Figures:
-        """To be called at the end."""
+    def finish(self, end_s: float) -> None:
         until_s = math.ceil(round(end_s, 1))
-        seconds = max(until_s - self._start_s, self._received)
+        self._seconds = max(until_s - self._start_s, self._received)
         self._note_loss(until_s)
         if self._mt0:
             self._end_mt0_period()
         if self._mt6_run:
             self._end_mt6_run()
-        types = {}
-        for kind, count in sorted(self._counts.items()):
+        for kind in self._counts:
             self._note_gap(kind)  # a type may have stopped for good
-            gap_s, gap_end_s, lost = self._gaps[kind]
+
+    def figures(self) -> Figures:
+        seconds, types = self._seconds, {}
+        for kind, count in sorted(self._counts.items()):
+            gap_s, gap_end_s = self._gaps[kind]
             types[str(kind)] = {
                 "name": NAMES.get(kind, "reserved"),
                 "count": count,
                 "share": count / self._received,
                 "longest_gap_s": gap_s,
                 "longest_gap_end": gps_iso(gap_end_s),
-                "lost_in_gap": lost,
+                "longest_clear_gap_s": self._clear_gaps_s[kind],
                 "allowed_gap_s": self._allowed_gap_s(kind),
             }
         return {
@@ -126,6 +132,7 @@ class MessageStatistics:
             "lost": seconds - self._received,
             "signal_in_space": share(self._received, seconds),
             "types": types,
+            "loss_count": self._loss_count,
             "losses": sorted(self._losses.entries(), key=lambda loss: loss["start"]),
             "mt0_periods": sorted(self._mt0_periods.entries(), key=lambda period: period["start"]),
             "mt6_runs": dict(self._mt6_runs),

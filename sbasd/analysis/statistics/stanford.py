@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sbasd.analysis.statistics.bounded import Figures
+from sbasd.analysis.statistics.bounded import Figures, epoch_iso
 from sbasd.engine.solutions import Solutions
 from sbasd.engine.subsets import MOST_SUBSET_SATELLITES, all_subsets
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.observations import satellite_name
-from sbasd.gnss.time import gps_iso
 from sbasd.sbas.operations import OPERATIONS, Operation
 
 REGIONS = ("normal", "mi", "hmi", "unavailable", "unavailable_mi")
@@ -66,7 +65,7 @@ class StanfordEsa:
                 if np.fmax.reduce(index, axis=None) > (worst["safety_index"] if worst else -1):
                     row, subset = np.unravel_index(np.nanargmax(index), index.shape)
                     self._worst[which] = {
-                        "time": gps_iso(solutions.time_s[part.rows[row]]),
+                        "time": epoch_iso(solutions.time_s[part.rows[row]]),
                         "safety_index": float(index[row, subset]),
                         "error_m": float(error_m[row, subset]),
                         "level_m": float(level_m[row, subset]),

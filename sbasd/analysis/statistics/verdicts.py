@@ -27,26 +27,37 @@ REQUIREMENTS = {
 }
 
 
-def checks(name: str, figures: Figures) -> dict[str, bool | None]:
-    """For each requirement on the operation: met, missed, or None where the data cannot tell."""
-    required, accuracy, integrity = REQUIREMENTS[name], figures["accuracy"], figures["integrity"]
-    available, risk = figures["availability"]["of_assessed"], figures["continuity"][required.continuity_figure]
-    limits_m = {"horizontal_accuracy": ("hpe", required.hpe95_m), "vertical_accuracy": ("vpe", required.vpe95_m)}
-    return {
-        **{
-            check: accuracy[error]["p95_m"] <= limit_m if accuracy[error] else None
-            for check, (error, limit_m) in limits_m.items()
-            if limit_m
-        },
-        "integrity": False if integrity["mi"] or integrity["hmi"] else True if integrity["epochs"] else None,
-        "availability": None if available is None else available >= required.availability,
-        "continuity": None if risk is None else risk <= required.continuity_risk,
-    }
+LEAST_ASSESSED = 0.9  # of the period; over less, the service cannot be said to have been available
 
 
 def verdict(name: str, figures: Figures) -> Figures:
     """Only an operation whose every requirement was checked can be "met"."""
-    found = checks(name, figures)
-    missed = [check for check, met in found.items() if met is False]
-    unknown = [check for check, met in found.items() if met is None]
-    return {"verdict": "missed" if missed else "incomplete" if unknown else "met", "missed": missed, "unknown": unknown}
+    required, accuracy, integrity = REQUIREMENTS[name], figures["accuracy"], figures["integrity"]
+    availability, risk = figures["availability"], figures["continuity"][required.continuity_figure]
+    hpe95_m, vpe95_m = (accuracy[error] and accuracy[error]["p95_m"] for error in ("hpe", "vpe"))
+    available, assessed = availability["of_assessed"], availability["available"] + availability["service_outage"]
+    watched = assessed >= LEAST_ASSESSED * (assessed + sum(availability["station_outage"].values()))
+    checked = bool(integrity["epochs"] or integrity["hmi"])
+    covered = integrity["epochs"] >= LEAST_ASSESSED * availability["available"]  # a track may have gaps
+    # Met, missed, or None where the data cannot tell
+    checks = {
+        "horizontal_accuracy": None if hpe95_m is None else hpe95_m <= required.hpe95_m,
+        "integrity": not (integrity["mi"] or integrity["hmi"]) and (covered or None) if checked else None,
+        "availability": None if available is None else available >= required.availability and (watched or None),
+        "continuity": None if risk is None else risk <= required.continuity_risk,
+    }
+    if required.vpe95_m:
+        checks["vertical_accuracy"] = None if vpe95_m is None else vpe95_m <= required.vpe95_m
+    missed = [check for check, met in checks.items() if met is False]
+    unknown = [check for check, met in checks.items() if met is None]
+    return {
+        "verdict": "missed" if missed else "incomplete" if unknown else "met",
+        "missed": missed,
+        "unknown": unknown,
+        "hpe95_m": hpe95_m,
+        "vpe95_m": vpe95_m if required.vpe95_m else None,
+        "mi": integrity["mi"] if checked else None,
+        "hmi": integrity["hmi"] if checked else None,
+        "availability": available,
+        "continuity_risk": risk,
+    }

@@ -1,0 +1,1 @@
+"""Why one epoch had a large error, a high protection level or no solution."""
