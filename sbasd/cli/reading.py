@@ -4,11 +4,13 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from sbasd.cli.options import settings_from
 from sbasd.errors import InputError
 from sbasd.files.archive_inputs import Window
 from sbasd.files.discovery import Wanted, discover
@@ -22,6 +24,8 @@ _OPTION_OF_SETTING = {
     "settle_s": "settle",
     "mask_deg": "mask",
     "test_mode": "test_mode",
+    "geos": "geo",
+    "exclude": "exclude",
 }
 _WAYS_TO_A_POSITION = ("position", "llh", "position_from_data", "track")
 _POSITION_DETAILS = ("antenna_height", "frame", "position_epoch", "velocity")
@@ -68,24 +72,29 @@ def open_recording(options: dict[str, Any], progress: bool = True) -> Iterator[R
 def _wanted(options: dict[str, Any]) -> Wanted:
     context = click.get_current_context(silent=True)
     is_default = context and context.get_parameter_source("station") == ParameterSource.DEFAULT
+    station = None if is_default else options.get("station")
+    return Wanted(station, window_from(options), given_settings(options), sky_only="smoothing" not in options)
+
+
+def window_from(options: dict[str, Any]) -> Window:
     start_s, end_s = options.get("start"), options.get("end")
-    return Wanted(
-        None if is_default else options.get("station"),
-        Window(-math.inf if start_s is None else start_s, math.inf if end_s is None else end_s),
-        {name: options[option] for name, option in _OPTION_OF_SETTING.items() if options.get(option) is not None},
-        sky_only="smoothing" not in options,
-    )
+    return Window(-math.inf if start_s is None else start_s, math.inf if end_s is None else end_s)
+
+
+def given_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """By their names in Settings."""
+    if "smoothing" not in options:
+        return {}
+    settings = asdict(settings_from(options))
+    return {name: settings[name] for name, option in _OPTION_OF_SETTING.items() if options[option] not in (None, ())}
 
 
 def fill_in(options: dict[str, Any], stored: dict[str, Any]) -> None:
     options["station"] = stored["station"]
-    settings = stored.get("settings", {})
-    for name, option in _OPTION_OF_SETTING.items():
-        if option in options and options[option] is None:
-            options[option] = settings.get(name)
-    if "smoothing" in options:
-        options["geo"] = options.get("geo") or tuple(settings.get("geos", ()))
-        options["exclude"] = options.get("exclude") or (tuple(settings.get("exclude", ())),)
+    for name, value in stored.get("settings", {}).items() if "smoothing" in options else ():
+        if name in _OPTION_OF_SETTING and options[_OPTION_OF_SETTING[name]] in (None, ()):
+            value = tuple(value) if isinstance(value, list) else value
+            options[_OPTION_OF_SETTING[name]] = (value,) if name == "exclude" else value
     if "alert_settings" in options:
         options["alert_settings"] = (*_as_pairs(stored.get("alerts", {})), *options["alert_settings"])
     if "position" in options and stored.get("position") and not any(map(options.get, _WAYS_TO_A_POSITION)):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sbasd.errors import InputError
-from sbasd.files import archive, archive_inputs
+from sbasd.files import archive, archive_inputs, parquet
 from sbasd.files.archive_inputs import RunInput, Window
 from sbasd.files.archive_runs import runs_among
 from sbasd.files.inputs import ALL_USES, MEASUREMENTS, Input
@@ -46,6 +46,8 @@ def discover(paths: Iterable[Path], aux_paths: Iterable[Path], hints: Hints, wan
     for path, use in uses.items():
         if owner := archive_inputs.owner_of(path):
             _add_archive(found, *owner, use, wanted)
+        elif parquet.is_output(path):
+            raise InputError(f"{path} is the output of sbasd reprocess, which only sbasd report reads")
         elif path.is_dir():
             for source in _directory_inputs(path, use, hints, found.notes):
                 if source.paths[0] not in uses:

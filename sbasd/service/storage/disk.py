@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 
 _RESERVE_BYTES = 16 << 20  # left for alerts when recording stops; less on a very small disk
 _RETRY_S = 2.0
+_FORGET_FAILURE_S = 60.0  # where nothing has needed writing since
 _Result = TypeVar("_Result")
 
 
@@ -39,8 +40,11 @@ class Disk:
         self.remembered: Remembered | None = None  # from when the database could first be read
         self._lock: int | None = None
         self._database: Database | None = None
-        self._retry_s = 0.0
+        self._database_file: os.stat_result | None = None
+        self._database_failure: str | None = None
+        self._file_failure: str | None = None
         self._is_full = False
+        self._opened_s = self._file_failed_s = 0.0
 
     @property
     def is_ours(self) -> bool:
@@ -48,17 +52,20 @@ class Disk:
 
     def open(self) -> None:
         """Raises only where waiting cannot help."""
-        self._retry_s = time.monotonic() + _RETRY_S
+        self._open()
+        self._sum_up()
+
+    def _open(self) -> None:
+        self._opened_s = time.monotonic()
         try:
             self._take_lock()
             self._measure()
             self._open_for_writing()
+            self._database_file, self._database_failure = (self.root / FILE_NAME).stat(), None
         except (OSError, sqlite3.Error) as error:
-            self._fail(error)
-            if self._lock is not None and self._database is None:
+            self._database_failure = self._cannot_write(error)
+            if self.is_ours and self._database is None:
                 self._open_for_reading()
-        else:
-            self.problem = self._fullness()
 
     def close(self) -> None:
         self._close_database()
@@ -129,59 +136,78 @@ class Disk:
         self.free_bytes = usage.free
         self._is_full = usage.free < reserve_bytes * (2 if self._is_full else 1)
 
-    def _fullness(self) -> str | None:
-        return f"{self.root}: the disk is full, so only alerts are stored" if self._is_full else None
+    def _sum_up(self) -> None:
+        fullness = f"{self.root}: the disk is full, so only alerts are stored" if self._is_full else None
+        self.problem = self._database_failure or fullness or self._file_failure
 
-    def _fail(self, error: Exception) -> None:
-        self.problem = f"cannot write to {self.root}: {getattr(error, 'strerror', None) or error}"
+    def _cannot_write(self, error: Exception) -> str:
+        return f"cannot write to {self.root}: {getattr(error, 'strerror', None) or error}"
+
+    def _database_failed(self, error: sqlite3.Error) -> None:
+        self._database_failure = self._cannot_write(error)
         if is_damage(error) and self._database and self._database.writable:
             self._close_database()
             with suppress(OSError):
                 set_aside(self.root / FILE_NAME)
 
     def write(self, batch: Batch, writes: list[Write], described: dict[str, Json]) -> bool:
-        """Whether the batch is stored. Descriptions are taken out of their dict as they are."""
-        if self.problem and time.monotonic() >= self._retry_s:
-            earlier = self.problem
-            try:
-                self.open()
-            except SbasdError as error:
-                self.problem = str(error)
-                self._close_database()
-            if not self.problem and not any(data and not target.broken for target, data, _ in writes):
-                self.problem = earlier if writes else None  # only a write that works shows a recovery
-                self._retry_s = 0.0
-        try:
-            if self._lock is not None:
-                self._measure()
-            self.problem = self.problem or self._fullness()
-            self._write_files(batch, writes, described)
-        except OSError as error:
-            self._fail(error)
-        if self._is_full:
-            batch.solutions = []
-        if not (self._database and self._database.writable):
-            return False
-        if batch.alerts or batch.delivered or batch.solutions:
-            try:
-                self._database.write(batch)
-            except sqlite3.Error as error:
-                self._fail(error)
-                return False
-        return True
+        """Whether the batch is stored. Descriptions are taken out of their dict once written.
 
-    def _write_files(self, batch: Batch, writes: list[Write], described: dict[str, Json]) -> None:
+        Raw bytes go first, so that no alert is stored without its evidence.
+        """
+        self._look_over()
         if self._is_full or self._database is None:
             self.raw.drop(writes)
-            return
+            batch.solutions = []
+        else:
+            self._write_files(batch, writes, described)
+        stored = self._write_database(batch)
+        self._sum_up()
+        return stored
+
+    def _look_over(self) -> None:
+        try:
+            if self.is_ours:
+                self._measure()
+            # SQLite would go on writing to a file that someone has deleted.
+            if self._database_file and not os.path.samestat(self._database_file, (self.root / FILE_NAME).stat()):
+                raise OSError("its database has been replaced")
+        except OSError as error:
+            self._database_failure, self._database_file = self._cannot_write(error), None
+            self._close_database()
+        if self._database_failure and time.monotonic() >= self._opened_s + _RETRY_S:
+            try:
+                self._open()
+            except SbasdError as error:
+                self._database_failure = str(error)
+                self.close()
+
+    def _write_files(self, batch: Batch, writes: list[Write], described: dict[str, Json]) -> None:
         witnesses = {alert.station for alert in batch.alerts if alert.is_incident}
         owners = {archive.station_directory(self.root, name) for name in (*witnesses, None)} if witnesses else set()
+        attempted = any(data and not target.broken for target, data, _ in writes)
         failure = self.raw.write(writes, owners)
         for station in list(described):
-            self._describe(station, described[station])
-            del described[station]
+            try:
+                self._describe(station, described[station])
+                del described[station]
+            except OSError as error:
+                failure = failure or error
         if failure:
-            raise failure
+            self._file_failure, self._file_failed_s = self._cannot_write(failure), time.monotonic()
+        elif time.monotonic() - self._file_failed_s > (_RETRY_S if attempted else _FORGET_FAILURE_S):
+            self._file_failure = None
+
+    def _write_database(self, batch: Batch) -> bool:
+        if not (self._database and self._database.writable):
+            return False
+        try:
+            if batch.alerts or batch.delivered or batch.solutions:
+                self._database.write(batch)
+        except sqlite3.Error as error:
+            self._database_failed(error)
+            return False
+        return True
 
     def _describe(self, station: str, description: Json) -> None:
         directory = archive.station_directory(self.root, station)
@@ -201,6 +227,5 @@ class Disk:
         try:
             return work(self._database) if self._database else None
         except sqlite3.Error as error:
-            if not self.problem or is_damage(error):
-                self._fail(error)
+            self._database_failed(error)
             return None

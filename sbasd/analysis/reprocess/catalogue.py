@@ -1,0 +1,91 @@
+"""Which hours each file covers. Names tell nothing, so a file is read once and the answer remembered."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from sbasd import __version__
+from sbasd.errors import InputError
+from sbasd.files import archive
+from sbasd.files.archive import HOUR_S
+from sbasd.files.inputs import Input
+from sbasd.formats.decoder import Hints, MeasurementRank
+from sbasd.formats.events import AntennaPosition
+from sbasd.gnss.ephemeris import Ephemeris
+from sbasd.gnss.observations import Observations
+from sbasd.sbas.frame import SbasFrame
+
+FILE_NAME = "catalogue.json"
+
+
+@dataclass
+class Entry:
+    path: str
+    stamp: str  # changes when the file does
+    measured_hours: list[int] = field(default_factory=list)
+    message_hours: list[int] = field(default_factory=list)
+    ephemeris_hours: list[int] = field(default_factory=list)
+    marker: str = ""
+    error: str = ""  # why it cannot be used at all
+    damage: list[str] = field(default_factory=list)
+
+
+def stamp_of(path: Path) -> str:
+    try:
+        status = path.stat()
+    except OSError:
+        return ""
+    return f"{status.st_size}:{status.st_mtime_ns}"
+
+
+def read_entry(path: Path, hints: Hints) -> Entry:
+    entry, source = Entry(str(path), stamp_of(path)), Input((path,), hints=hints)
+    measured: set[int] = set()
+    messages: set[int] = set()
+    ephemerides: set[int] = set()
+    try:
+        for events in source.read():
+            for event in events:
+                if isinstance(event, SbasFrame):
+                    messages.add(event.time_s // HOUR_S)
+                elif isinstance(event, Observations):
+                    measured.update((np.rint(event.time_s) // HOUR_S).astype(int).tolist())
+                elif isinstance(event, Ephemeris):
+                    ephemerides.add(math.floor(event.toe_s / HOUR_S))
+                elif isinstance(event, AntennaPosition):
+                    entry.marker = entry.marker or event.marker
+    except InputError as error:
+        entry.error = str(error).removeprefix(f"{path}: ")
+        return entry
+    if source.decoder_type.measurement_rank == MeasurementRank.RINEX:
+        entry.marker = (entry.marker.strip() or path.name[:4]).upper()
+    else:
+        entry.marker = ""
+    entry.measured_hours, entry.message_hours, entry.ephemeris_hours = map(sorted, (measured, messages, ephemerides))
+    entry.damage = list(source.problems)
+    if not (measured or messages or ephemerides):
+        entry.error = "it holds no GPS measurements, GPS ephemerides or SBAS L1 messages"
+    return entry
+
+
+def load(out: Path, hints: Hints) -> dict[str, Entry]:
+    """Files that could not be used are tried again, since the cause may have been outside them."""
+    try:
+        content = archive.read_json(out / FILE_NAME)
+        entries = [Entry(**entry) for entry in content["files"]] if content["read_with"] == _reader(hints) else []
+    except (InputError, KeyError, TypeError):
+        return {}
+    return {entry.path: entry for entry in entries if not entry.error and entry.stamp == stamp_of(Path(entry.path))}
+
+
+def save(out: Path, hints: Hints, entries: Iterable[Entry]) -> None:
+    files = [asdict(entry) for entry in entries if entry.path.isprintable()]
+    archive.write_whole(out / FILE_NAME, orjson.dumps({"read_with": _reader(hints), "files": files}))
+
+
+def _reader(hints: Hints) -> str:
+    return f"{__version__} {hints.near_time_s} {hints.geo_prn}"
