@@ -171,7 +171,22 @@ class Outlook(Stamp):
 
 
 class Compare(Stamp):
-    """One epoch solved by another method."""
+    """One epoch solved by another method than SBAS, which has no protection levels. Lengths in metres."""
+
+    method: str
+    x: Annotated[Number, _is("ECEF")]
+    y: Number
+    z: Number
+    latitude: Latitude | None
+    longitude: Longitude | None
+    height: Annotated[Number, _is("Above the ellipsoid")]
+    north: Annotated[Number, _is("Error from the known position; null without one")]
+    east: Number
+    up: Number
+    hpe: Size
+    vpe: Size
+    satellites: Annotated[str, _is("Those used, as in 'G03 G06 G09'")]
+    needs: Annotated[str | None, _is("What the method lacks, when there is no solution")]
 
 
 class Alert(Stamp):

@@ -25,14 +25,15 @@ _UDREI_WORDS = {UDREI_DO_NOT_USE: " (do not use)", UDREI_NOT_MONITORED: " (not m
 
 
 class _Reader(Generic[_Notice]):
+    """Keeps its place by value, since a station may swap a shared timeline for a copy."""
+
     def __init__(self, notices: deque[_Notice], skip_old: bool) -> None:
-        self._notices = notices
         self._last = notices[-1] if notices and skip_old else None
 
-    def unread(self) -> list[_Notice]:
-        if not self._notices or self._notices[-1] is self._last:
+    def unread(self, notices: deque[_Notice]) -> list[_Notice]:
+        if not notices or notices[-1] == self._last:
             return []
-        found = list(takewhile(lambda notice: notice is not self._last, reversed(self._notices)))
+        found = list(takewhile(lambda notice: notice != self._last, reversed(notices)))
         self._last = found[0]
         return found[::-1]
 
@@ -62,6 +63,7 @@ class BroadcastWatch:
             geo = self._geos.get(prn)
             if geo is None:
                 geo = self._geos[prn] = _Geo(timeline, skip_old=False)
+            geo.timeline = timeline
             silent_s = time_s - timeline.state.last_message_s - LAST_BIT_S
             heard = silent_s < settings.geo_silent_s
             if self._episodes.open or not heard:
@@ -70,7 +72,10 @@ class BroadcastWatch:
                 self.retired.discard(prn)
             if self._episodes.open or timeline.state.do_not_use_s != NEVER_S:
                 self._judge_mt0(geo, heard, time_s)
-            notices: list[Alarm | Conflict] = [*geo.alarms.unread(), *geo.conflicts.unread()]
+            notices: list[Alarm | Conflict] = [
+                *geo.alarms.unread(timeline.alarms),
+                *geo.conflicts.unread(timeline.conflicts),
+            ]
             if notices or geo.waiting or self._episodes.open:
                 self._judge_events(settings, geo, notices, heard, time_s)
 

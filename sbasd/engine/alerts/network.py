@@ -13,9 +13,9 @@ _MOST_NAMED = 5
 
 
 class NetworkAlerts:
-    def __init__(self, settings: AlertSettings, active: Iterable[Alert] = ()) -> None:
+    def __init__(self, settings: AlertSettings, active: Iterable[Alert] = (), name: str = NETWORK) -> None:
         self.settings = settings
-        self._episodes = Episodes(NETWORK, active)
+        self._episodes = Episodes(name, active)
 
     @property
     def active(self) -> list[Alert]:
