@@ -39,7 +39,10 @@ class ErrorModel:
         self, corrections: Corrections, view: View, reason: Ints, mask_deg: float, grid: Grid | None = None
     ) -> None:
         self.pierce_latitude_deg, self.pierce_longitude_deg, obliquity = view.pierce(EARTH_RADIUS_M, SHELL_HEIGHT_M)
-        self.delay_m, uire_m2 = self._grid_delay(corrections, grid or grid_of(corrections), view, obliquity)
+        below_mask = view.elevation_deg < mask_deg
+        vertical_m, vertical_m2 = self._vertical(grid or grid_of(corrections), view, below_mask)
+        self.delay_m: Floats = obliquity * vertical_m
+        uire_m2 = obliquity**2 * vertical_m2
         self.from_grid: Bools = np.isfinite(self.delay_m)
         if not corrections.rules.precision:
             fallback_m, fallback_m2 = _klobuchar(corrections, view, obliquity)
@@ -48,33 +51,39 @@ class ErrorModel:
 
         self.delta_udre = _delta_udre(corrections, view)
         flt_m2 = _flt_variance_m2(corrections, self.delta_udre)
-        self.sigma_flt_m: Floats = np.sqrt(flt_m2)
-        self.sigma_uire_m: Floats = np.sqrt(uire_m2)
+        self._flt_m2, self._uire_m2 = flt_m2, uire_m2
         self.sigma_air_m = airborne_sigma_m(view.elevation_deg)
         self.sigma_tropo_m = troposphere.ZENITH_SIGMA_M * troposphere.mapping(view)
         self.variance_m2: Floats = flt_m2 + uire_m2 + np.square(self.sigma_air_m) + np.square(self.sigma_tropo_m)
 
         placeless = np.isnan(view.elevation_deg)  # too few ranges even for a place to look from
         faults: Faults = [
-            (Reason.BELOW_MASK, view.elevation_deg < mask_deg),
+            (Reason.BELOW_MASK, below_mask),
             (Reason.NO_IONOSPHERE, np.isnan(self.delay_m) & ~placeless),
             (Reason.TOO_FEW_SATELLITES, placeless),
         ]
         self.reason: Ints = np.minimum(reason, first_reason(faults, self.delay_m.shape))
         self.weight: Floats = np.where(self.reason == Reason.NONE, 1 / self.variance_m2, 0.0)
 
-    def _grid_delay(self, corrections: Corrections, grid: Grid, view: View, obliquity: Floats) -> tuple[Floats, Floats]:
+    @property
+    def sigma_flt_m(self) -> Floats:
+        return np.sqrt(self._flt_m2)
+
+    @property
+    def sigma_uire_m(self) -> Floats:
+        return np.sqrt(self._uire_m2)
+
+    def _vertical(self, grid: Grid, view: View, below_mask: Bools) -> tuple[Floats, Floats]:
+        """A station's satellites get a delay down to the horizon, for display. A map has no use for that."""
+        if grid.rows == 1 and below_mask.size >= _MANY_RAYS:
+            return grid.vertical_of_one_row(self.pierce_latitude_deg, self.pierce_longitude_deg, ~below_mask)
         above = view.sin_elevation >= 0
-        if len(corrections.snapshots) == 1 and above.size >= _MANY_RAYS:
-            delay_m, variance_m2 = grid.vertical_of_one_row(self.pierce_latitude_deg, self.pierce_longitude_deg, above)
-            obliquity = np.where(above, obliquity, np.nan)
-        else:
-            row = np.broadcast_to(np.arange(len(corrections.snapshots))[:, None], above.shape)[above]
-            delay_m, variance_m2 = np.full((2, *above.shape), np.nan)
-            delay_m[above], variance_m2[above] = grid.vertical(
-                row, self.pierce_latitude_deg[above], self.pierce_longitude_deg[above]
-            )
-        return obliquity * delay_m, obliquity**2 * variance_m2
+        row = above.nonzero()[0] % grid.rows
+        delay_m, variance_m2 = np.full((2, *above.shape), np.nan)
+        delay_m[above], variance_m2[above] = grid.vertical(
+            row, self.pierce_latitude_deg[above], self.pierce_longitude_deg[above]
+        )
+        return delay_m, variance_m2
 
 
 def grid_of(corrections: Corrections) -> Grid:

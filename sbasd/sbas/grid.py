@@ -43,7 +43,7 @@ class Grid:
         self._mask_time_s = np.frombuffer(b"".join(masks), MASK_TYPE)
         self._values = np.frombuffer(b"".join(values), VALUE_TYPE)
         self._first_mask, self._first_value = mask_of_row * POINTS, values_of_row * POINTS
-        self._time_s = time_s[:, 0]
+        self._time_s, self.rows = time_s[:, 0], len(snapshots)
         # Only NPA goes on without MT10, and then with no growth.
         step_m, ramp_m_s = (parameters[name] * parameters.valid for name in ("c_iono_step_m", "c_iono_ramp_m_s"))
         self._growth = np.array([step_m, parameters["i_iono_s"], ramp_m_s, parameters["rss_iono"]])[:, :, 0]
@@ -82,15 +82,18 @@ class Grid:
         return delay_m, variance_m2
 
     def vertical_of_one_row(self, latitude_deg: Floats, longitude_deg: Floats, wanted: Bools) -> tuple[Floats, Floats]:
-        """As ``vertical``, for the thousands of pierce points of a map. Only those wanted are meant."""
-        northing, easting = (latitude_deg + 90) * 0.2, (longitude_deg + 180) * 0.2
-        south, west = np.floor(northing), np.floor(easting)
+        """As ``vertical``, for the thousands of pierce points of a map. NaN for those not wanted."""
+        y, x = (latitude_deg + 90) * 0.2, (longitude_deg + 180) * 0.2
+        south, west = np.floor(y), np.floor(x)
+        y -= south
+        x -= west
         square = (south * _SQUARE_COLUMNS + west).astype(np.intp)
-        x, y = easting - west, northing - south
+        square *= wanted  # square 0 is at the pole, and so has no form
         is_uniform, terms = self._squares
-        delay_m, variance_m2 = (a[square] + b[square] * x + (c[square] + d[square] * x) * y for a, b, c, d in terms)
+        delay_m, variance_m2 = (_bilinear_form(of_value, square, x, y) for of_value in terms)
         # On a square's edge, rounding decides which cell holds the point.
-        rest = np.flatnonzero(wanted & ~(is_uniform[square] & (x * y * (1 - x) * (1 - y) > 1e-12)))
+        on_edge = (x < _EDGE) | (y < _EDGE) | (x > 1 - _EDGE) | (y > 1 - _EDGE)
+        rest = np.flatnonzero(wanted & (on_edge | ~is_uniform.take(square)))
         if len(rest):
             found = self.vertical(np.zeros(len(rest), np.intp), latitude_deg.take(rest), longitude_deg.take(rest))
             delay_m.put(rest, found[0])
@@ -104,27 +107,30 @@ class Grid:
         It does where the cell has four good corners, and, as NaN, where no choice of cell could give a delay.
         """
         row = np.zeros(1, np.intp)
-        every = np.arange(POINTS)
-        in_mask = self.in_mask(row, every)
-        values = np.array(self.values(row, every))
-        good = in_mask & np.isfinite(values[0])
-        values[:, ~good] = np.nan
-        in_reach = _SQUARE_CORNERS[:, _SQUARE_IS_PLAIN]
-        good_corners = np.count_nonzero(good[in_reach], axis=0)
-        hopeless = in_mask[in_reach].all(axis=0) & (good_corners < 3)
-        is_uniform = np.zeros(len(_SQUARE_IS_PLAIN), bool)
-        is_uniform[_SQUARE_IS_PLAIN] = (good_corners == 4) | hopeless
-        is_uniform |= _SQUARE_IS_PLAIN & ~_near(good)
+        in_mask = self.in_mask(row, _EVERY_POINT)
+        values = np.full((2, POINTS), np.nan)
+        values[:, in_mask] = self.values(row, np.flatnonzero(in_mask))
+        good = np.isfinite(values[0])
+        good_corners = good.take(_SQUARE_CORNERS).sum(axis=0, dtype=np.int8)
+        whole = np.flatnonzero(_SQUARE_IS_PLAIN & (good_corners == 4))
+        hopeless = (in_mask.take(_SQUARE_CORNERS).all(axis=0) & (good_corners < 3)) | ~_near(good)
+        is_uniform = _SQUARE_IS_PLAIN & hopeless
+        is_uniform[whole] = True
 
-        south_west, south_east, north_west, north_east = values[:, _SQUARE_CORNERS].transpose(1, 0, 2)
+        south_west, south_east, north_west, north_east = values[:, _SQUARE_CORNERS[:, whole]].transpose(1, 0, 2)
         east_slope, twist = south_east - south_west, north_east - north_west - south_east + south_west
-        terms = [
-            south_west + east_slope * _SQUARE_START,
-            east_slope / _SQUARE_WIDTH,
-            north_west - south_west + twist * _SQUARE_START,
-            twist / _SQUARE_WIDTH,
-        ]
-        return is_uniform, np.stack(terms, axis=1)
+        start, width = _SQUARE_START[whole], _SQUARE_WIDTH[whole]
+        terms = np.full((2, 4, len(is_uniform)), np.nan)
+        terms[:, :, whole] = np.stack(
+            [
+                south_west + east_slope * start,
+                east_slope / width,
+                north_west - south_west + twist * start,
+                twist / width,
+            ],
+            axis=1,
+        )
+        return is_uniform, terms
 
     def _plain_cells(
         self, row: Ints, northing: Floats, easting: Floats, beyond_60: Bools
@@ -203,6 +209,8 @@ def _round_the_globe(column: Ints) -> Ints:
 
 
 _COLUMN_OF = np.arange(COLUMNS)
+_EVERY_POINT = np.arange(POINTS)
+_EDGE = 1e-9
 
 # The squares have a spare column, for a longitude that rounds to 180.
 _SQUARE_COLUMNS = COLUMNS + 1
@@ -213,6 +221,19 @@ _SQUARE_START = _SQUARE_WEST % _SQUARE_WIDTH / _SQUARE_WIDTH  # where in its cel
 _SQUARE_CORNERS = np.minimum(_SQUARE_SOUTH + _NORTHERN, ROWS - 1) * COLUMNS + _round_the_globe(
     _SQUARE_WEST - _SQUARE_WEST % _SQUARE_WIDTH + _EASTERN * _SQUARE_WIDTH
 )
+
+
+def _bilinear_form(terms: Floats, square: Ints, x: Floats, y: Floats) -> Floats:
+    """a + b x + (c + d x) y, in place since the arrays are large."""
+    a, b, c, d = (term.take(square, mode="clip") for term in terms)
+    b *= x
+    d *= x
+    c += d
+    c *= y
+    a += b
+    a += c
+    total: Floats = a
+    return total
 
 
 def _near(flags: Bools) -> Bools:
