@@ -1,5 +1,6 @@
 """The ``sbasd`` program: finds its commands and turns errors into messages."""
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -10,6 +11,8 @@ import click
 from sbasd import __version__
 from sbasd.cli import commands
 from sbasd.errors import SbasdError
+
+_GLIBC_TRIM_THRESHOLD, _GLIBC_MMAP_THRESHOLD = -1, -3
 
 
 class _Commands(click.Group):
@@ -25,11 +28,24 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="sbasd")
-def cli() -> None:
+@click.pass_context
+def cli(context: click.Context) -> None:
     """Watch an SBAS from a fixed antenna: positions, protection levels and integrity alerts.
 
     A monitor, not certified for navigation. Times are GPS time unless they end in Z.
     """
+    if context.invoked_subcommand in ("replay", "map", "compare", "survey"):
+        _favour_speed()
+
+
+def _favour_speed() -> None:
+    """Each block makes and drops megabytes of arrays; handing them back to the system costs a tenth of the time."""
+    import ctypes
+
+    gc.set_threshold(100_000)
+    if sys.platform == "linux" and (set_malloc_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option in (_GLIBC_TRIM_THRESHOLD, _GLIBC_MMAP_THRESHOLD):
+            set_malloc_option(option, 32 << 20)
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ vector has its three components on the first axis. In results it has them on the
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import count
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -18,21 +19,28 @@ Bools = NDArray[np.bool_]
 
 NEVER_S = -1e12  # a time so old that every time-out has passed, yet finite, so ages stay numbers
 
+_FEW_VALUES = 2000  # below this one call beats a loop over columns; both give the same bits
 _Item = TypeVar("_Item")
 
 
 def row_sum(values: Floats) -> Floats:
     """Sum over satellites strictly in order, so that a block's padding cannot change the last bit."""
-    return np.add.accumulate(values, axis=-1)[..., -1]
+    if values.size < _FEW_VALUES:
+        return np.add.accumulate(values, axis=-1)[..., -1]
+    total = values[..., 0].copy()
+    for column in range(1, values.shape[-1]):
+        total += values[..., column]
+    return total
 
 
 def distinct(items: Sequence[_Item]) -> tuple[list[_Item], Ints]:
     """The different objects among items, and each item's place among them."""
-    by_identity = {id(item): item for item in items}
+    identities = list(map(id, items))
+    by_identity = dict(zip(identities, items, strict=True))
     if len(by_identity) == 1:
         return [items[0]], np.zeros(len(items), np.intp)
-    place = {identity: index for index, identity in enumerate(by_identity)}
-    return list(by_identity.values()), np.array([place[id(item)] for item in items])
+    place = dict(zip(by_identity, count()))
+    return list(by_identity.values()), np.fromiter(map(place.__getitem__, identities), np.intp, len(items))
 
 
 class Table:
@@ -46,6 +54,11 @@ class Table:
     def __setitem__(self, index: int, record: Sequence[float]) -> None:
         self._records[index] = self._pack(*record)
         self._frozen = None
+
+    def packed_records(self) -> list[bytes]:
+        """For a caller that packs its own records, to write into before the next freezing."""
+        self._frozen = None
+        return self._records
 
     def __deepcopy__(self, _memo: object) -> "Table":
         twin = Table.__new__(Table)
@@ -68,7 +81,7 @@ class Frozen:
 
     def columns(self, record: Ints, count: int | None = None) -> Floats:
         """The first count fields of the given (rows, satellites) records, as (fields, rows, satellites)."""
-        found = self._records[:, :count][self._first_record + record]
+        found = self._records[:, :count].take(self._first_record + record, axis=0)
         return np.ascontiguousarray(found.transpose(2, 0, 1))
 
 

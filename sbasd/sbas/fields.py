@@ -66,8 +66,10 @@ class Series(Field):
         self._values = [((raw ^ self._sign) - self._sign) * scale for raw in range(self._mask + 1)]
 
     def read(self, bits: int, into: Message) -> None:
-        mask, values = self._mask, self._values
-        into[self.name] = [values[bits >> shift & mask] for shift in self._shifts]
+        mask, values, found = self._mask, self._values, []
+        for shift in self._shifts:  # faster than a comprehension before Python 3.12
+            found.append(values[bits >> shift & mask])
+        into[self.name] = found
 
     def write(self, values: Mapping[str, Any]) -> int:
         given = values.get(self.name, ())

@@ -6,6 +6,7 @@ Rules:
 - A band's cells are chosen from the mask that its newest MT26 used.
 """
 
+import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _BLOCK_SIZE = 15
 # Small, since a copy is frozen for every MT26. Time 0 is 1980: long timed out.
 VALUE_TYPE = np.dtype([("time_s", "<u4"), ("delay_eighths_m", "<u2"), ("givei", "<u2")])
 MASK_TYPE = np.dtype("<u4")
+_pack_value, _VALUE_BYTES = struct.Struct("<IHH").pack_into, VALUE_TYPE.itemsize
 
 
 class GridTables(NamedTuple):
@@ -38,7 +40,8 @@ class GridState:
         self._masks: dict[tuple[int, int], _Mask] = {}
         self._iodi_of_band: dict[int, int] = {}
         self._waiting: dict[tuple[int, int, int], tuple[int, Message]] = {}
-        self._values = np.zeros(POINTS, VALUE_TYPE)
+        self._values = bytearray(POINTS * _VALUE_BYTES)
+        self._times_s: dict[int, int] = {}  # of each value
         self._frozen_mask: bytes | None = None
         self._frozen: GridTables | None = None
 
@@ -49,7 +52,7 @@ class GridState:
                 for mask in sorted(self._masks[key] for key in self._iodi_of_band.items()):
                     mask_time_s[mask.points] = mask.time_s
                 self._frozen_mask = mask_time_s.tobytes()
-            self._frozen = GridTables(self._frozen_mask, self._values.tobytes())
+            self._frozen = GridTables(self._frozen_mask, bytes(self._values))
         return self._frozen
 
     def apply_mask(self, time_s: int, message: Message) -> None:
@@ -76,10 +79,11 @@ class GridState:
             return
         if first >= len(points):
             raise RefusedMessage("the block is past the end of the mask")
-        times_s = self._values["time_s"]
+        values, times_s = self._values, self._times_s
         for point, delay_m, givei in zip(points[first:], message["delay_m"], message["givei"], strict=False):
-            if time_s > times_s[point]:  # one that waited must not replace a newer one
-                self._values[point] = time_s, int(delay_m * 8), givei
+            if time_s > times_s.get(point, 0):  # one that waited must not replace a newer one
+                times_s[point] = time_s
+                _pack_value(values, point * _VALUE_BYTES, time_s, int(delay_m * 8), givei)
         if self._iodi_of_band[band] != iodi:
             self._iodi_of_band[band] = iodi
             self._frozen_mask = None

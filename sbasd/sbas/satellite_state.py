@@ -11,6 +11,7 @@ Rules:
 Nothing times out here. Records carry their times, and ``corrections`` judges them at each epoch.
 """
 
+import struct
 from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -38,10 +39,18 @@ _BLOCK_SIZE = 13
 _KEPT_CORRECTIONS = 12
 _KEPT_MESSAGES = NPA.slow_timeout_s + 2  # one a second, and anything older has timed out
 _WORST_AI = 15
+_OLDEST_MASK_S = oldest_age_s(MASK_TIMEOUT_S)
 
 _Rate = tuple[float, float, int]  # m/s, the interval it spans in s (0 for none), and how the IODFs relate
+_History = deque[tuple[int, float, int]]  # time, PRC, IODF
 _NO_RATE: _Rate = (0.0, 0.0, IN_SEQUENCE)
 _NO_CORRECTION = (NEVER_S, 0.0, *_NO_RATE, *_NO_RATE)  # time, PRC, the rate for PA, the rate for NPA
+
+# Fast corrections are most of the traffic, so their records are joined from parts packed once.
+_PACKED_UDREI = [struct.pack("d", udrei) for udrei in range(16)]
+_pack_times = struct.Struct("3d").pack
+_pack_correction = struct.Struct(f"{len(_NO_CORRECTION)}d").pack
+_PACKED_NO_CORRECTION = _pack_correction(*_NO_CORRECTION)
 
 # Table records, field by field
 BLANK_FAST = (UDREI_NOT_MONITORED, NEVER_S, NEVER_S, NEVER_S, *_NO_CORRECTION)  # UDREI, set, heard, t_u, ...
@@ -81,8 +90,8 @@ class _Satellite:
     udrei_set_s: float = NEVER_S
     degrades_from_s: float = NEVER_S  # t_u
     iodf: int = -1
-    history: list[tuple[int, float, int]] = field(default_factory=list)  # time, PRC, IODF
-    correction: tuple[float, ...] = _NO_CORRECTION
+    history: _History = field(default_factory=lambda: deque(maxlen=_KEPT_CORRECTIONS))
+    correction: bytes = _PACKED_NO_CORRECTION
     long_term: tuple[float, ...] = BLANK_LONG_TERM
 
 
@@ -122,12 +131,12 @@ class SatelliteState:
         known = self._slots(iodp, time_s) == slots
         old = self._masks.get(iodp)
         if old is not None and old.slots != slots:
-            self._forget_messages(iodp, until_s=old.time_s + oldest_age_s(MASK_TIMEOUT_S))
+            self._forget_messages(iodp, until_s=old.time_s + _OLDEST_MASK_S)
         self._masks[iodp] = _Mask(time_s, slots)
         self._newest_iodp, self.mask_time_s = iodp, time_s
+        times_s = {prn: mask.time_s for mask in sorted(self._masks.values()) for prn in mask.slots}
         for prn in range(1, GPS_SATELLITES + 1):
-            times_s = [mask.time_s for mask in self._masks.values() if prn in mask.slots]
-            self._in_mask[prn - 1] = (max(times_s, default=NEVER_S),)
+            self._in_mask[prn - 1] = (times_s.get(prn, NEVER_S),)
         if not known:
             self._read_recent_again()
 
@@ -156,7 +165,7 @@ class SatelliteState:
 
     def _slots(self, iodp: int, time_s: int) -> list[int] | None:
         mask = self._masks.get(iodp)
-        return mask.slots if mask and time_s - mask.time_s <= oldest_age_s(MASK_TIMEOUT_S) else None
+        return mask.slots if mask and time_s - mask.time_s <= _OLDEST_MASK_S else None
 
     def _apply(self, time_s: int, message_type: int, message: Message) -> None:
         if message_type <= 5:
@@ -193,6 +202,7 @@ class SatelliteState:
         iodf = message["iodf"]
         self._iodp_of_block[block] = message["iodp"]
         slots = self._block_slots(message["iodp"], block, time_s)
+        records, times = self._fast.packed_records(), _pack_times(time_s, time_s, time_s)
         for prn, prc_m, udrei in zip(slots, message["prc_m"], message["udrei"], strict=False):
             if prn > GPS_SATELLITES:
                 break
@@ -202,27 +212,24 @@ class SatelliteState:
             satellite.iodf, satellite.udrei_set_s, satellite.degrades_from_s = iodf, time_s, time_s
             if udrei < UDREI_NOT_MONITORED:
                 self._add_correction(satellite, time_s, prc_m, iodf)
-            self._fast[prn - 1] = (udrei, time_s, time_s, time_s, *satellite.correction)
+            records[prn - 1] = _PACKED_UDREI[udrei] + times + satellite.correction
 
     def _add_correction(self, satellite: _Satellite, time_s: int, prc_m: float, iodf: int) -> None:
         history = satellite.history
-        pa_rate = npa_rate = _NO_RATE
-        if history:
+        if not history:
+            satellite.correction = _pack_correction(time_s, prc_m, *_NO_RATE, *_NO_RATE)
+        elif iodf == ALARM_IODF or history[-1][2] == ALARM_IODF:
+            pa_rate = self._rate_after_alarm(history, time_s, prc_m, PA)
+            npa_rate = self._rate_after_alarm(history, time_s, prc_m, NPA)
+            satellite.correction = _pack_correction(time_s, prc_m, *pa_rate, *npa_rate)
+        else:
             earlier_s, earlier_m, earlier_iodf = history[-1]
-            if iodf == ALARM_IODF or earlier_iodf == ALARM_IODF:
-                pa_rate = self._rate_after_alarm(history, time_s, prc_m, PA)
-                npa_rate = self._rate_after_alarm(history, time_s, prc_m, NPA)
-            else:
-                order = IN_SEQUENCE if (iodf - earlier_iodf) % 3 == 1 else OUT_OF_SEQUENCE
-                pa_rate = npa_rate = ((prc_m - earlier_m) / (time_s - earlier_s), time_s - earlier_s, order)
+            span_s, order = time_s - earlier_s, IN_SEQUENCE if (iodf - earlier_iodf) % 3 == 1 else OUT_OF_SEQUENCE
+            rate_m_s = (prc_m - earlier_m) / span_s
+            satellite.correction = _pack_correction(time_s, prc_m, rate_m_s, span_s, order, rate_m_s, span_s, order)
         history.append((time_s, prc_m, iodf))
-        if len(history) > _KEPT_CORRECTIONS:
-            del history[0]
-        satellite.correction = (time_s, prc_m, *pa_rate, *npa_rate)
 
-    def _rate_after_alarm(
-        self, history: list[tuple[int, float, int]], time_s: int, prc_m: float, rules: Rules
-    ) -> _Rate:
+    def _rate_after_alarm(self, history: _History, time_s: int, prc_m: float, rules: Rules) -> _Rate:
         ideal_s = time_s - rules.fast_timeout_s[self._worst_ai] / 2
         earlier_s, earlier_m, _ = min(reversed(history), key=lambda entry: abs(entry[0] - ideal_s))
         return (prc_m - earlier_m) / (time_s - earlier_s), time_s - earlier_s, AFTER_ALARM
@@ -234,7 +241,8 @@ class SatelliteState:
             self.alarms.append(Alarm(time_s, prn, message_type, udrei, satellite.udrei))
         satellite.udrei = udrei
         if udrei >= UDREI_NOT_MONITORED:
-            satellite.history, satellite.correction = [], _NO_CORRECTION
+            satellite.history.clear()
+            satellite.correction = _PACKED_NO_CORRECTION
 
     def _apply_integrity(self, time_s: int, message: Message) -> None:
         for block, iodf in enumerate(message["iodf"]):
@@ -247,9 +255,10 @@ class SatelliteState:
                 if iodf in (satellite.iodf, ALARM_IODF):
                     self._change_udrei(time_s, 6, prn, udrei, iodf)
                     satellite.udrei_set_s = time_s
-                    satellite.degrades_from_s = satellite.correction[0] if iodf == ALARM_IODF else time_s
-                times_s = satellite.udrei_set_s, time_s, satellite.degrades_from_s
-                self._fast[prn - 1] = (satellite.udrei, *times_s, *satellite.correction)
+                    corrected_s = satellite.history[-1][0] if satellite.history else NEVER_S
+                    satellite.degrades_from_s = corrected_s if iodf == ALARM_IODF else time_s
+                times = _pack_times(satellite.udrei_set_s, time_s, satellite.degrades_from_s)
+                self._fast.packed_records()[prn - 1] = _PACKED_UDREI[satellite.udrei] + times + satellite.correction
 
     def _apply_factors(self, time_s: int, message: Message) -> None:
         slots = self._slots(message["iodp"], time_s)
