@@ -20,6 +20,14 @@ def common_jump_m(steps_m: Floats) -> float:
     return jump_m if 2 * agreeing > len(known_m) else 0.0
 
 
+def _surprise_m(time_s: Floats, range_m: Floats) -> Floats:
+    """The last epoch, less the earlier ones carried forward by Lagrange's polynomial."""
+    before_s = time_s[:-1] - time_s[-1]
+    weights = np.array([np.prod([other / (other - own) for other in before_s if other != own]) for own in before_s])
+    surprise_m: Floats = range_m[-1] - weights @ range_m[:-1]
+    return surprise_m
+
+
 def bookkeeping_jump_m(time_s: Floats, code_m: Floats, phase_m: Floats) -> float:
     """A jump in the last epoch's codes that did not move the instant of measuring, or 0.
 
@@ -28,15 +36,15 @@ def bookkeeping_jump_m(time_s: Floats, code_m: Floats, phase_m: Floats) -> float
     that no such shift took place, the step was only added to the numbers. Left in, it would misplace every
     satellite along its orbit and cost up to a metre.
     """
-    before_s = time_s[:-1] - time_s[-1]
     if not np.all(np.diff(time_s) > 0):
         return 0.0
-    # Lagrange weights that carry the earlier epochs forward to the last.
-    weights = np.array([np.prod([other / (other - own) for other in before_s if other != own]) for own in before_s])
-    jump_m = common_jump_m(code_m[-1] - weights @ code_m[:-1])
-    surprise_m = phase_m[-1] - weights @ phase_m[:-1]
+    jump_m = common_jump_m(_surprise_m(time_s, code_m))
+    # A jump left in the earlier epochs would pass for another, of a size that depends on how many are used.
+    if not jump_m or jump_m != common_jump_m(_surprise_m(time_s[-3:], code_m[-3:])):
+        return 0.0
+    surprise_m = _surprise_m(time_s, phase_m)
     tracked = np.isfinite(surprise_m)
-    if not jump_m or np.count_nonzero(tracked) < _LEAST_SATELLITES:
+    if np.count_nonzero(tracked) < _LEAST_SATELLITES:
         return 0.0
 
     rate_m_s = ((phase_m[-2] - phase_m[-3]) / (time_s[-2] - time_s[-3]))[tracked]
