@@ -1,6 +1,7 @@
 """Fast and long-term corrections for a block, with every time-out. None of it depends on the user's place."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -47,8 +48,9 @@ class Corrections:
         self.snapshots, self.broadcasts, self.time_s, self.prn, self.rules = snapshots, broadcasts, time_s, prn, rules
         self.parameters = degradation.Parameters(snapshots, time_s, rules)
         in_mask, fast, factors, long_term, covariance = zip(*(s.satellites for s in snapshots), strict=True)
-        times = np.array([snapshot.times for snapshot in snapshots], float).T[:, :, None]
-        last_message_s, lost_after_s, do_not_use_s, mask_s, sends_covariance = times
+        times = np.fromiter(chain.from_iterable(snapshot.times for snapshot in snapshots), float)
+        by_field = times.reshape(len(snapshots), -1).T[:, :, None]
+        last_message_s, lost_after_s, do_not_use_s, mask_s, sends_covariance = by_field
 
         silent = self._expired(last_message_s, MOST_LOST_MESSAGES + 1)
         self.geo_reason = first_reason(
@@ -139,7 +141,7 @@ class Corrections:
         self.has_ephemeris: Bools = has_ephemeris
         self.has_long_term: Bools = newest_fits | previous_fits
 
-        record = tables.columns(newest_record + falls_back.astype(np.intp))
+        record = tables.columns(np.where(falls_back, newest_record + 1, newest_record))
         sent_s, iode, velocity_code, t0_s = record[:4]
         since_t0_s = self.time_s - t0_s
         self.iode: Floats = np.where(iode >= 0, iode, np.nan)

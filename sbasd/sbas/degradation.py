@@ -39,7 +39,8 @@ def range_rate_degradation_m(
     off_ideal_s = np.abs(interval_s - shortest_timeout_s / 2)
     missed_m_s = np.where(order == OUT_OF_SEQUENCE, a_m_s2 * shortest_timeout_s / 4 + rounding_m_s, 0.0)
     alarmed = (order == AFTER_ALARM) & (off_ideal_s > 0)
-    return np.where(alarmed, a_m_s2 * off_ideal_s / 2 + rounding_m_s, missed_m_s) * age_s
+    growth_m: Floats = np.where(alarmed, a_m_s2 * off_ideal_s / 2 + rounding_m_s, missed_m_s) * age_s
+    return growth_m
 
 
 def long_term_degradation_m(velocity_code: Floats, since_t0_s: Floats, parameters: Parameters) -> Floats:

@@ -44,7 +44,7 @@ def _orbits(elements: Elements, satellites: Ints) -> Orbits:
 
 @lru_cache(maxsize=4)
 def _true_elements(toe_s: int) -> Elements:
-    """One smooth orbit a satellite, referred to toe_s. The clock is that orbit's tangent there."""
+    """One smooth orbit a satellite, referred to toe_s. Its clock swings slowly, and is given by its tangent there."""
     index = EVERY_SATELLITE
     plane, slot = index % _PLANES, index // _PLANES
     spread = np.sin(2.4 * index + 1)  # tells the satellites apart

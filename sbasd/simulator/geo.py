@@ -52,7 +52,8 @@ class Geo:
             _fixed(10, ground_segment.DEGRADATION_PARAMETERS),
             (9, partial(ground.geo_navigation, prn=prn)),
         ]
-        each_update = [(25, partial(self._long_term_pair, first)) for first in range(_HALVES_IN_MT24, SATELLITES, 2)]
+        pairs = range(_HALVES_IN_MT24, SATELLITES, 2)
+        each_update: list[_Entry] = [(25, partial(self._long_term_pair, first)) for first in pairs]
         once: list[_Entry] = [
             *(_fixed(18, mask) for mask in ground.grid_masks),
             _fixed(27, ground.service_region()),

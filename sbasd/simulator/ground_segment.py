@@ -136,14 +136,18 @@ class GroundSegment:
         }
 
     def service_region(self) -> Message:
-        region = {
-            "latitude1_deg": max(self._latitude_deg - 35, -90),
-            "latitude2_deg": min(self._latitude_deg + 35, 90),
-            "longitude1_deg": (self._longitude_deg - 60 + 180) % 360 - 180,
-            "longitude2_deg": (self._longitude_deg + 60 + 180) % 360 - 180,
-            "quadrangle": 1,
-        }
-        return {"region_count": 1, "inside_index": 0, "outside_index": 15, "regions": [region]}
+        """A box about the centre, or near a pole three that go all the way round."""
+        regions = [
+            {
+                "latitude1_deg": max(self._latitude_deg - 35, -90),
+                "latitude2_deg": min(self._latitude_deg + 35, 90),
+                "longitude1_deg": (self._longitude_deg + west_deg + 180) % 360 - 180,
+                "longitude2_deg": (self._longitude_deg + west_deg + 300) % 360 - 180,
+                "quadrangle": 1,
+            }
+            for west_deg in ((-60, 60, 180) if abs(self._latitude_deg) > 65 else (-60,))
+        ]
+        return {"region_count": len(regions), "inside_index": 0, "outside_index": 15, "regions": regions}
 
     def _geo_position(self, prn: int) -> Message:
         x_m, y_m, _ = to_ecef(0.0, self._longitude_deg + 1.5 * (prn - 136), _GEO_HEIGHT_M).tolist()

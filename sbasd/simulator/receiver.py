@@ -4,6 +4,7 @@ import math
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbasd.gnss import troposphere
 from sbasd.gnss.arrays import Bools, Floats, Ints
@@ -62,7 +63,7 @@ class Receiver:
     def _of_kind(self, kind: str) -> list[Fault]:
         return [fault for fault in self._faults if fault.kind == kind]
 
-    def _signals(self, first_s: int, offset_s: Floats, satellites: Ints) -> tuple[np.ndarray, Bools]:
+    def _signals(self, first_s: int, offset_s: Floats, satellites: Ints) -> tuple[NDArray[np.void], Bools]:
         """RAWX records shaped (epochs, satellites, signals), and which satellites are above the horizon."""
         time_s, elapsed_s = first_s + offset_s, first_s - self._scenario.start_s + offset_s
         drift_s = _CLOCK_SWING_S * np.sin(math.tau * (first_s % _CLOCK_PERIOD_S + offset_s) / _CLOCK_PERIOD_S)

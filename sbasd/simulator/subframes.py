@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import pairwise
 
 from sbasd.formats.lnav import EPHEMERIS_FIELDS, IONOSPHERE_PAGE_ID, KLOBUCHAR_SCALES, PREAMBLE, SUBFRAME_BITS
 from sbasd.gnss.time import WEEK_S, leap_seconds
@@ -17,27 +18,29 @@ _DATA_ID = 0x40
 _PARITY = ((0xEC7CD2, 1), (0x763E69, 0), (0xBB1F34, 1), (0x5D8F9A, 0), (0xAEC7CD, 0), (0x2DEA27, 1))
 
 
-def with_parity(data: int, previous_word: int) -> int:
-    """A 30-bit word as a receiver gives it, with the data bits upright."""
+def _with_parity(data: int, previous_word: int) -> int:
     word = data
     for mask, shift in _PARITY:
         word = word << 1 | ((data & mask).bit_count() + (previous_word >> shift)) & 1
     return word
 
 
-def _words(data: list[int]) -> tuple[int, ...]:
-    """The last word's two spare bits are set to end it in 00, so whatever follows can be made alone."""
+def words_with_parity(data: list[int]) -> tuple[int, ...]:
+    """30-bit words from 24-bit ones. The last two data bits are set to end the run in 00, so that runs join.
+
+    A word that follows a 1 is sent inverted. u-blox turns the whole of it back, parity too.
+    """
     words = [0]
     for bits in data[:-1]:
-        words.append(with_parity(bits, words[-1]))
-    last = next(word for spare in range(4) if not (word := with_parity(data[-1] | spare, words[-1])) & 3)
-    return (*words[1:], last)
+        words.append(_with_parity(bits, words[-1]))
+    words.append(next(word for spare in range(4) if not (word := _with_parity(data[-1] | spare, words[-1])) & 3))
+    return tuple(word ^ 0x3F * (previous & 1) for previous, word in pairwise(words))
 
 
 def _body(fields: Iterable[tuple[int, int, float]]) -> tuple[int, ...]:
     """Words 3 to 10, from each field's first bit, width and count."""
     bits = sum(round(count) % (1 << width) << (SUBFRAME_BITS - start - width) for start, width, count in fields)
-    return _words([bits >> shift & 0xFFFFFF for shift in range(7 * 24, -1, -24)])
+    return words_with_parity([bits >> shift & 0xFFFFFF for shift in range(7 * 24, -1, -24)])
 
 
 @lru_cache(maxsize=256)
@@ -66,7 +69,7 @@ def subframes(seed: int, end_s: int, prns: Iterable[int]) -> list[tuple[int, tup
     """Each satellite's ten words of the subframe that ends at end_s."""
     start_s = end_s - SUBFRAME_S
     number = start_s % _FRAME_S // SUBFRAME_S + 1
-    head = _words([PREAMBLE << 16, end_s % WEEK_S // SUBFRAME_S << 7 | number << 2])
+    head = words_with_parity([PREAMBLE << 16, end_s % WEEK_S // SUBFRAME_S << 7 | number << 2])
     if number <= 3:
         return [(prn, head + _ephemeris_body(seed, toe_at(start_s), prn, number)) for prn in prns]
     is_ionosphere = number == 4 and start_s // _FRAME_S % _IONOSPHERE_EVERY_FRAMES == 0

@@ -24,7 +24,8 @@ _COUNTDOWN = np.array([np.ones(_LONGEST_BYTES), np.arange(_LONGEST_BYTES, 0, -1)
 def _frame(kind: bytes, payload: bytes) -> bytes:
     body = kind + len(payload).to_bytes(2, "little") + payload
     # The checksum as a product in bytes, which wrap as it does: far quicker than a running sum in Python.
-    return UbxDecoder.sync + body + (_COUNTDOWN[:, -len(body) :] @ np.frombuffer(body, np.uint8)).tobytes()
+    checksum: bytes = (_COUNTDOWN[:, -len(body) :] @ np.frombuffer(body, np.uint8)).tobytes()
+    return UbxDecoder.sync + body + checksum
 
 
 def rawx(second_s: int, fraction_s: float = 0.0, signals: bytes = b"", clock_reset: bool = False) -> bytes:
