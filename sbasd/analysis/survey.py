@@ -71,7 +71,7 @@ class Surveyor:
         epochs, total_weight, weighted_m = np.array(list(self._bins.values())).transpose(1, 0, 2)
         offset_m, weight = weighted_m / total_weight, total_weight / epochs
         strays = (np.abs(offset_m - _weighted_median(offset_m, weight)) * np.sqrt(weight) > VERTICAL_K).any(axis=1)
-        if strays.mean() > _MOST_SET_ASIDE:
+        if strays.mean() > _MOST_SET_ASIDE or strays[-1]:  # it has not passed
             strays[:] = False
         offset_m, weight = offset_m[~strays], weight[~strays]
 
