@@ -24,21 +24,29 @@ def is_compact_rinex(head: bytes) -> bool:
     return any(_LABEL in line for line in LineSplitter().feed(head[:2048], at_end=True))
 
 
-def _plain_text(pieces: Iterator[bytes], cuts: list[str]) -> Iterator[bytes]:
-    """As crx2rnx wants it, however it was saved. A last line with no ending may be cut inside a number."""
-    splitter, started = LineSplitter(), False
+def _lines(pieces: Iterator[bytes], cuts: list[str]) -> Iterator[list[bytes]]:
+    """A last line with no ending is left out, since it may be cut inside a number."""
+    splitter = LineSplitter()
     for piece in pieces:
-        lines = splitter.feed(piece)
+        yield splitter.feed(piece)
         if splitter.overflowed:
             raise InputError(f"a line is longer than the limit of {LONGEST_LINE_BYTES} bytes")
-        if not started:
-            lines = list(dropwhile(lambda line: _LABEL not in line, lines))
-            started = bool(lines)
-        yield b"\n".join([*lines, b""]).expandtabs()
     if splitter.has_unended_line:
         cuts.append("its last line has no ending, so may be cut short; that epoch was left out")
     else:
-        yield b"\n".join([*splitter.feed(b"", at_end=True), b""]).expandtabs()
+        yield splitter.feed(b"", at_end=True)
+
+
+def _plain_text(batches: Iterator[list[bytes]]) -> Iterator[bytes]:
+    """As crx2rnx wants it, however it was saved: with no title, and no blank lines at the end."""
+    started, endings = False, b""
+    for lines in batches:
+        if lines := lines if started else list(dropwhile(lambda line: _LABEL not in line, lines)):
+            text = endings + b"\n".join(lines).expandtabs() + b"\n"
+            content = text.rstrip(b"\n")
+            started, endings = True, text[len(content) :][:LONGEST_LINE_BYTES]
+            yield content
+    yield b"\n"
 
 
 def _feed(pipe: IO[bytes], text: Iterator[bytes], failures: list[Exception]) -> None:
@@ -63,7 +71,7 @@ def expand_compact_rinex(pieces: Iterator[bytes], warn: Callable[[str], None]) -
         ) as child,
     ):
         assert child.stdin and child.stdout
-        feeder = Thread(target=_feed, args=(child.stdin, _plain_text(pieces, cuts), failures), daemon=True)
+        feeder = Thread(target=_feed, args=(child.stdin, _plain_text(_lines(pieces, cuts)), failures), daemon=True)
         feeder.start()
         try:
             while piece := child.stdout.read(PIECE_BYTES):

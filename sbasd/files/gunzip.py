@@ -42,14 +42,15 @@ def _split_at_members(pieces: Iterator[bytes]) -> Iterator[tuple[bool, bytes]]:
 
 
 def gunzip(pieces: Iterator[bytes], warn: Callable[[str], None]) -> Iterator[bytes]:
-    member, member_bytes = zlib.decompressobj(_GZIP_WINDOW), 0
+    member, first_bytes = zlib.decompressobj(_GZIP_WINDOW), b""
     state = "reading"  # or "between" members, or "lost" after damage
     for index, (looks_new, piece) in enumerate(_split_at_members(pieces)):
-        # Before a member has given anything, what looks new is a gzip file stored inside it.
-        if looks_new and index and (state != "reading" or member_bytes or not _stores(member, piece)):
+        # What looks new may be a gzip file that is stored inside this one.
+        may_hold_gzip = state == "reading" and MAGIC.startswith(first_bytes)
+        if looks_new and index and not (may_hold_gzip and _stores(member, piece)):
             if state == "reading":
                 warn(CUT_SHORT)
-            member, member_bytes, state = zlib.decompressobj(_GZIP_WINDOW), 0, "reading"
+            member, first_bytes, state = zlib.decompressobj(_GZIP_WINDOW), b"", "reading"
         if state == "reading":
             before = member.copy()
             try:
@@ -57,7 +58,7 @@ def gunzip(pieces: Iterator[bytes], warn: Callable[[str], None]) -> Iterator[byt
             except zlib.error:
                 warn(CORRUPT)
                 data, state = _until_error(before, piece), "lost"
-            member_bytes += len(data)
+            first_bytes += data[: len(MAGIC) - len(first_bytes)]
             yield data
             if member.eof:
                 state, piece = "between", member.unused_data

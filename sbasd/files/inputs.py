@@ -11,7 +11,7 @@ from sbasd.errors import InputError
 from sbasd.files.gunzip import CORRUPT
 from sbasd.files.raw_file import RawFile
 from sbasd.files.unpack import unpacked_chunks, zip_members
-from sbasd.formats.decoder import Decoder, Hints
+from sbasd.formats.decoder import Decoder, Hints, MeasurementRank
 from sbasd.formats.events import AntennaPosition, Event
 from sbasd.formats.registry import HEAD_BYTES, decoder_types, describe_unusable, recognise
 from sbasd.gnss.observations import Observations
@@ -58,7 +58,10 @@ class Input:
 
     @property
     def decoder_type(self) -> type[Decoder]:
+        """Of a zip archive with several files, that of the first which is known."""
         if self._decoder_type is None:
+            if members := self._members():
+                return _known_among(members, [])[0].decoder_type
             head = b""
             self.problems = []
             with self._named(), closing(self._chunks(lambda _: None)) as chunks:
@@ -73,11 +76,20 @@ class Input:
                     raise UnknownFormat(f"{found}. sbasd reads {known}.")
         return self._decoder_type
 
-    def parts(self) -> list["Input"]:
-        """One input for each file of a zip archive; else itself."""
+    @property
+    def measurement_rank(self) -> MeasurementRank:
+        return self.decoder_type.measurement_rank
+
+    def parts(self, notes: list[str]) -> list["Input"]:
+        """One input for each known file of a zip archive; else itself."""
+        return _known_among(self._members() or [self], notes)
+
+    def _members(self) -> list["Input"]:
+        if self.member or self._decoder_type or len(self.paths) > 1:
+            return []
         with self._named():
-            members = zip_members(self._file(self.paths[0])) if len(self.paths) == 1 and not self.member else []
-        return [replace(self, member=member, _decoder_type=None) for member in members] if len(members) > 1 else [self]
+            names = zip_members(self._file(self.paths[0]))
+        return [replace(self, member=name) for name in names] if len(names) > 1 else []
 
     def read(self, on_read: Callable[[int], object] = lambda _: None) -> Iterator[list[Event]]:
         """The events, from the start, in batches of bounded size."""
@@ -109,3 +121,17 @@ class Input:
             raise type(error)(f"{self.name}: {error}") from None
         except OSError as error:
             raise InputError(f"{error.filename or self.name}: {error.strerror}") from None
+
+
+def _known_among(parts: list[Input], notes: list[str]) -> list[Input]:
+    known, errors = [], []
+    for part in parts:
+        try:
+            if part.decoder_type:
+                known.append(part)
+        except UnknownFormat as error:
+            errors.append(error)
+            notes.append(f"{part.name}: in no known format, and passed over")
+    if not known:
+        raise errors[0]
+    return known

@@ -13,7 +13,7 @@ import numpy as np
 from sbasd.errors import DateNeeded, InputError
 from sbasd.files.epoch_queue import EpochQueue
 from sbasd.files.frame_conflicts import FrameConflicts
-from sbasd.files.inputs import MEASUREMENTS, Input, UnknownFormat
+from sbasd.files.inputs import MEASUREMENTS, Input
 from sbasd.files.late_ephemerides import MOST_BACKDATING_S, LateEphemerides
 from sbasd.files.spool import Spool
 from sbasd.formats.decoder import MeasurementRank
@@ -79,7 +79,7 @@ class Recording:
     def __init__(self, inputs: Sequence[Input], on_read: Callable[[int], object] = lambda _: None) -> None:
         self._on_read = on_read
         self.notes: list[str] = []
-        self.inputs = [part for source in inputs for part in self._readable_parts(source)]
+        self.inputs = [part for source in inputs for part in source.parts(self.notes)]
         self.antenna: AntennaPosition | None = None
         self.counts: Counter[str] = Counter()
         # Whole once the steps have been gone through
@@ -93,20 +93,6 @@ class Recording:
         self.opening_geos = sorted(self.message_spans)
         self.start_s = self._known_time_s() or 0.0  # roughly
         self.paths = [path for source in inputs for path in source.paths]
-
-    def _readable_parts(self, source: Input) -> list[Input]:
-        """An archive may hold other files too."""
-        readable, unknown = [], []
-        for part in source.parts():
-            try:
-                _ = part.decoder_type
-                readable.append(part)
-            except UnknownFormat as error:
-                unknown.append(error)
-                self.notes.append(f"{part.name}: in no known format, and passed over")
-        if not readable:
-            raise unknown[0]
-        return readable
 
     def _open(self) -> None:
         for source in self.inputs:
@@ -129,9 +115,9 @@ class Recording:
             self._open_input(source)
 
         measuring = self._measuring
-        best = max((source.decoder_type.measurement_rank for source in measuring), default=None)
+        best = max((source.measurement_rank for source in measuring), default=None)
         for source in measuring:
-            if source.decoder_type.measurement_rank != best:
+            if source.measurement_rank != best:
                 source.use -= {MEASUREMENTS}
                 self.notes.append(f"{source.name}: taken for messages and ephemerides only, not measurements")
         for source in self.inputs:
@@ -151,7 +137,7 @@ class Recording:
         return (min(times_s) + max(times_s)) / 2 if times_s and max(times_s) - min(times_s) < WEEK_S else None
 
     def _open_input(self, source: Input) -> None:
-        if source.decoder_type.measurement_rank == MeasurementRank.NONE:
+        if source.measurement_rank == MeasurementRank.NONE:
             for events in source.read(self._on_read):
                 self._spool.add(self._sky_events(events))
             return

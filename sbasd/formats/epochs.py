@@ -9,6 +9,7 @@ from sbasd.gnss.observations import Observations, Quantity
 
 NAN = float("nan")
 _TAG_JITTER_S = 0.1
+_UNSEEN_S = 10.0  # a stream may carry on another, after a break that smoothing bridges
 L1_CA = "1C"
 L2_SIGNALS = ("2W", "2P", "2Y", "2D", "2L", "2X", "2S", "2C")  # RINEX names, in order of choice
 
@@ -37,7 +38,7 @@ class LockWatcher:
         self._last: dict[Hashable, tuple[float, float, int]] = {}
 
     def slipped(self, signal: Hashable, time_s: float, lock_s: float, half_cycle: int = 0) -> bool:
-        last_s, last_lock_s, last_half_cycle = self._last.get(signal, (time_s, 0.0, half_cycle))
+        last_s, last_lock_s, last_half_cycle = self._last.get(signal, (time_s - _UNSEEN_S, 0.0, half_cycle))
         self._last[signal] = time_s, lock_s, half_cycle
         return (
             lock_s == 0

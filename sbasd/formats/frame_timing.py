@@ -18,22 +18,25 @@ class FrameTimer:
         self._promised_s = offsets_s[0]
         self._counts = counts
         self._trusted_s: dict[int, int] = {}  # the offset of each GEO's last sure frame
+        self._with_l5: set[int] = set()
         self._doubtful: dict[int, list[tuple[int, SbasFrame]]] = {}
 
     def frames(self, tag_s: int, prn: int, bits: int) -> list[SbasFrame]:
         phase = preamble_phase(bits)
         if phase is None or prn not in GEO_PRNS:
             self._counts["not_sbas_l1"] += 1
+            if prn in GEO_PRNS:
+                self._with_l5.add(prn)
             return []
         offset_s = self._offset_by_remainder[(phase - tag_s) % 3]
         frame = SbasFrame(tag_s + offset_s, prn, bits)
-        if phase == _AMBIGUOUS_PHASE and offset_s != self._trusted_s.get(prn, self._promised_s):
+        if phase == _AMBIGUOUS_PHASE:
+            if self._is_l1(prn, offset_s):
+                return [frame]
             # It is L1 only if the next sure frame is off by as much. Until then it counts as dropped.
             self._counts["not_sbas_l1"] += 1
             self._doubtful[prn] = [*self._doubtful.get(prn, [])[-1:], (offset_s, frame)]
             return []
-        if phase == _AMBIGUOUS_PHASE:
-            return [frame]
         self._trusted_s[prn] = offset_s
         if prn not in self._doubtful:
             return [frame]
@@ -44,6 +47,11 @@ class FrameTimer:
         ]
         self._counts["not_sbas_l1"] -= len(confirmed)
         return [*confirmed, frame]
+
+    def _is_l1(self, prn: int, offset_s: int) -> bool:
+        if prn in self._with_l5:
+            return offset_s == self._trusted_s.get(prn)
+        return prn in self._trusted_s or offset_s == self._promised_s
 
 
 class UntaggedFrameTimer:

@@ -30,7 +30,9 @@ class RinexDecoder(TextDecoder):
     def __init__(self, hints: Hints | None = None) -> None:
         super().__init__(hints)
         self.version = 0.0
+        self.spacing = 1  # 2 if a blank line follows every line
         self._header_lines: int | None = None  # None outside a header
+        self._blank_header_lines = 0
 
     @classmethod
     def is_telltale(cls, line: bytes) -> bool:
@@ -64,7 +66,7 @@ class RinexDecoder(TextDecoder):
             if self._header_lines is None and label_of(line) == VERSION_LABEL:
                 if self.version:
                     events += self.read_body(lines[body_start:index], first_number + body_start) + self.end_body()
-                self._header_lines = 0
+                self._header_lines = self._blank_header_lines = 0
             if self._header_lines is not None:
                 events += self._take_header_line(line, first_number + index)
                 body_start = index + 1
@@ -77,7 +79,9 @@ class RinexDecoder(TextDecoder):
         self._header_lines = (self._header_lines or 0) + 1
         if self._header_lines > _MOST_HEADER_LINES:
             raise InputError(f"line {number}: no END OF HEADER within {_MOST_HEADER_LINES} lines")
+        self._blank_header_lines += not line.strip()
         if label == b"END OF HEADER":
+            self.spacing = 2 if 2 * self._blank_header_lines + 1 == self._header_lines else 1
             self._header_lines = None
             return self.end_header()
         try:

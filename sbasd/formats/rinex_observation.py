@@ -34,6 +34,9 @@ _CARRIERS = {Quantity.PHASE: (L1_WAVELENGTH_M, Quantity.SLIP), Quantity.L2_PHASE
 _BEIDOU_BEHIND_GPS_S = 14
 _POWER_FAILURE, _CYCLE_SLIP_RECORDS = 1, 6
 _ID_WIDTH = 3
+# Decimal points tell RINEX 2's epoch lines from its records.
+_POINT_OF_SECONDS, _POINTS_OF_VALUES = slice(18, 19), slice(10, None, CELL_WIDTH)
+_MOST_BLANK_LINES = 20
 _IS_GPS_LETTER = np.isin(np.arange(256), list(b"Gg "))
 
 
@@ -47,6 +50,7 @@ class RinexObservationDecoder(RinexDecoder):
         super().__init__(hints)
         self._held: list[bytes] = []  # the lines of an epoch that is not whole yet
         self._held_number = 0
+        self._at_end = False
         self._lost = False  # looking for the next epoch after damage
         self._epochs: list[tuple[float, int, int, bool]] = []  # time, records, line number, power failed
         self._records: list[bytes] = []
@@ -66,13 +70,13 @@ class RinexObservationDecoder(RinexDecoder):
         elif label == b"# / TYPES OF OBSERV":
             self._types = ([] if line[:6].strip() else self._types) + line[6:60].upper().split()
         elif label == b"SYS / # / OBS TYPES":
-            self._listed_system = line[:1].strip() or self._listed_system
+            self._listed_system = line[:1].strip().upper() or self._listed_system
             if self._listed_system == b"G":
                 self._types = ([] if line[:1].strip() else self._types) + line[6:60].upper().split()
-        elif label == b"SYS / SCALE FACTOR" and line.startswith(b"G"):
-            self._scale.update(dict.fromkeys(line[10:60].split() or self._types, int(line[2:6]) or 1))
+        elif label == b"SYS / SCALE FACTOR" and line[:1].upper() == b"G":
+            self._scale.update(dict.fromkeys(line[10:60].upper().split() or self._types, int(line[2:6]) or 1))
         elif label == b"TIME OF FIRST OBS":
-            self._time_system = line[48:51]
+            self._time_system = line[48:51].upper()
         elif label == b"MARKER NAME":
             self._marker = line[:60].strip().decode(errors="replace")
         elif label in (b"APPROX POSITION XYZ", b"ANTENNA: DELTA H/E/N"):
@@ -117,10 +121,13 @@ class RinexObservationDecoder(RinexDecoder):
         return events + self._observations()
 
     def end_body(self) -> list[Event]:
+        self._at_end = True
+        events = self.read_body([], self._held_number + len(self._held)) if self._held else []
+        self._at_end = False
         if self._held:
             self.bad_line(self._held_number, "the last epoch is cut short, and was left out")
         self._held = []
-        return []
+        return events
 
     def _read_epoch(self, lines: list[bytes], index: int, number: int, events: list[Event]) -> int:
         """How many lines the epoch at index takes, or 0 if they have not all come."""
@@ -135,6 +142,7 @@ class RinexObservationDecoder(RinexDecoder):
         if count < 0 or flag > _CYCLE_SLIP_RECORDS or line[flag_column - 2 : flag_column] != b"  ":
             raise ValueError("not an epoch line")
         if _POWER_FAILURE < flag < _CYCLE_SLIP_RECORDS:
+            count *= self.spacing
             if index + count >= len(lines):
                 return 0
             events += self._observations()  # read by the types that held until now
@@ -153,25 +161,35 @@ class RinexObservationDecoder(RinexDecoder):
 
     @staticmethod
     def _records_3(lines: list[bytes], index: int, count: int) -> tuple[list[bytes], int]:
-        records = lines[index + 1 : index + 1 + count]
-        end = index + 1 + count
-        while not all(records) and end <= len(lines):  # blank lines between records
-            records = [record for record in records if record] + lines[end : end + 1]
+        records: list[bytes] = []
+        end = index + 1
+        while len(records) < count and end < len(lines):
+            if lines[end].startswith(b">"):
+                raise ValueError("records are missing")
+            if lines[end].strip():
+                records.append(lines[end])
             end += 1
-        if b">" in b"".join(records):
-            raise ValueError("records are missing")
-        return records, end - index if end <= len(lines) else 0
+        return records, end - index if len(records) == count else 0
 
     def _records_2(self, lines: list[bytes], index: int, count: int) -> tuple[list[bytes], int]:
-        """Rewritten as RINEX 3 has them: one line a satellite, led by its name."""
+        """Rewritten as RINEX 3 has them: one line a satellite, led by its name.
+
+        Only its place tells whose a line is, so an epoch with a line too few or too many is refused.
+        """
         name_lines, lines_each = max(1, -(-count // 12)), -(-len(self._types) // 5)
-        first, taken = index + name_lines, name_lines + count * lines_each
-        if index + taken > len(lines):
+        end = index + (name_lines + count * lines_each - 1) * self.spacing + 1
+        own = lines[index : end : self.spacing]
+        if any(line[_POINT_OF_SECONDS] == b"." for line in own[1:]):
+            raise ValueError("records are missing")
+        following = next((line for line in lines[end : end + _MOST_BLANK_LINES] if line.strip()), b"")
+        if end > len(lines) or not (following or self._at_end or end + _MOST_BLANK_LINES <= len(lines)):
             return [], 0
-        names = b"".join(line[32:68].ljust(36) for line in lines[index:first])
-        body = b"".join(line[:80].ljust(80) for line in lines[first : index + taken])
+        if b"." in following[_POINTS_OF_VALUES]:
+            raise ValueError("a record is left over")
+        names = b"".join(line[32:68].ljust(36) for line in own[:name_lines])
+        body = b"".join(line[:80].ljust(80) for line in own[name_lines:])
         size = 80 * lines_each
-        return [names[3 * n : 3 * n + 3] + body[size * n : size * (n + 1)] for n in range(count)], taken
+        return [names[3 * n : 3 * n + 3] + body[size * n : size * (n + 1)] for n in range(count)], end - index
 
     def _observations(self) -> list[Event]:
         if not self._epochs:

@@ -8,6 +8,7 @@ from sbasd.formats.events import Event
 
 LONGEST_LINE_BYTES = 4096
 _SNIFF_BYTES = 4
+_DOS_END_OF_FILE = b"\x1a"
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -40,12 +41,12 @@ class LineSplitter:
         whole = len(data) if at_end else max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
         self._rest = data[whole:][: LONGEST_LINE_BYTES + 1]
         # Joined files carry a mark in the middle too.
-        text = data[:whole]
+        text = data[:whole].removesuffix(_DOS_END_OF_FILE)
         return (text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")).splitlines()
 
     @property
     def has_unended_line(self) -> bool:
-        return bool(self._rest) and not self._rest.endswith(b"\r")
+        return self._rest.removesuffix(_DOS_END_OF_FILE)[-1:] not in (b"", b"\r")
 
     @property
     def overflowed(self) -> bool:
