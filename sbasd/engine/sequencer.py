@@ -20,6 +20,7 @@ from sbasd.sbas.frame import LAST_BIT_S
 
 _AWAITED_FOR_S = 60  # a GEO silent for longer delays nothing
 _RECEIVER_LAG_S = 1.5  # how long after its last bit a receiver may put out a frame
+_OPENING_S = 10  # the first epoch waits to see which GEOs there are, so that each has a row for it
 _SAME_HOUR_S = 3600
 _LEAP_S = 120
 _EPOCHS_TO_TRUST_A_LEAP = 600
@@ -93,13 +94,17 @@ class Sequencer:
             if self._awaits_a_message(time_s, in_band):
                 if clock_s < arrived_s + self.hold_s:
                     break
-                self.counts["holds_expired"] += 1
+                self.counts["holds_expired"] += self.last_s > -math.inf
             self._pass(time_s)
             count += 1
         taken, self._held = self._held[:count], self._held[count:]
         return Observations.concatenate([held.epoch for held in taken]) if taken else None
 
     def _pass(self, time_s: float) -> None:
+        if self.last_s == -math.inf:
+            for timeline in self._sky.geos.values():
+                if timeline.first_s <= time_s + _OPENING_S:
+                    timeline.first_s = min(timeline.first_s, time_s - 2 * LAST_BIT_S)
         self._epochs_since_leap += 1
         if time_s - self.last_s > _LEAP_S and self.last_s > -math.inf:
             self._epochs_since_leap = 0
@@ -111,6 +116,8 @@ class Sequencer:
         self.counts["epochs"] += 1
 
     def _awaits_a_message(self, time_s: float, in_band: bool) -> bool:
+        if self.last_s == -math.inf and self._held[-1].time_s < time_s + _OPENING_S:
+            return True
         newest_due_s = math.floor(time_s - LAST_BIT_S)
         # What an earlier epoch has waited for in vain is not waited for again.
         oldest_s = max(self.last_s - LAST_BIT_S, newest_due_s - self.hold_s - 1)

@@ -13,8 +13,8 @@ def check(station: LiveStation, clock_s: float) -> None:
         station.sky.advance(now_s)
         changes += alerts.on_sky(now_s)
     time_s = host_time_s() if now_s is None else now_s
-    for feeds in station.feed_sets:
-        changes += feeds.link_alerts(alerts, time_s, clock_s)
+    for intake in station.intakes:
+        changes += intake.link_alerts(alerts, time_s, clock_s)
     station.report(changes + _measurements(station, time_s) + _disk(station, time_s))
 
 
@@ -24,8 +24,8 @@ def _measurements(station: LiveStation, time_s: float) -> list[Alert]:
         if station.measured_s is None:  # an alert from before a restart stands until some come
             return []
         return station.alerts.condition("measurements_stopped", "", False, time_s, "measurements are coming again", {})
-    causes = [feed.source.problem for feed in station.feeds if feed.source.problem]
-    if station.sequencer.counts["epochs_out_of_order"] and any(f.reached_s < time_s - 120 for f in station.feeds):
+    causes = [tap.source.problem for tap in station.intake if tap.source.problem]
+    if station.sequencer.counts["epochs_out_of_order"] and any(f.reached_s < time_s - 120 for f in station.intake):
         causes.append("epochs older than those already solved are dropped")
     summary = ": ".join([f"no new measurements for {quiet_s:.0f} s", *causes[:1]])
     return station.alerts.condition("measurements_stopped", "", True, time_s, summary, {"silent_s": round(quiet_s, 1)})

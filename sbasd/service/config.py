@@ -165,7 +165,7 @@ class Config(_Section):
     webhook: WebhookConfig | None = None
     alerts: AlertSettings = AlertSettings()
     data_dir: Path | None = None
-    retention: RetentionConfig = RetentionConfig()
+    retention: RetentionConfig = RetentionConfig.model_validate({})
     daily_report: bool = False
     map: Annotated[MapConfig | None, BeforeValidator(_section_or_switch)] = None
     outlook: bool | None = None  # by default for a single station only, since each costs its own

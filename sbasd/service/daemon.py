@@ -129,17 +129,17 @@ class Daemon:
 
     @staticmethod
     async def _read_shared(shared: SharedFeed) -> None:
-        await shared.feeds.run()
+        await shared.intake.run()
         await asyncio.Future()
 
     async def _read_station(self, station: LiveStation, one_at_a_time: asyncio.Lock) -> None:
         if self.config.data_dir:
             async with one_at_a_time:
                 await warm_station(station)
-        if station.feeds.only_files:  # they would be read before the broker has answered
+        if station.intake.only_files:  # they would be read before the broker has answered
             await wait_until(station.outlet.publisher.settled.is_set, _FAREWELL_S)
         station.started, station.started_s = True, time.monotonic()
-        await station.feeds.run()
+        await station.intake.run()
         await wait_until(lambda: not len(station.sequencer), float("inf"))
         station.ended = True
 

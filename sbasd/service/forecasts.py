@@ -4,12 +4,13 @@ import asyncio
 import logging
 import math
 from collections.abc import Callable
-from functools import partial
 
 import orjson
 
 from sbasd.engine.payloads import Payload
+from sbasd.gnss.navigation import Broadcast
 from sbasd.sbas.operations import find_operation
+from sbasd.sbas.state import Snapshot
 from sbasd.service.station import LiveStation
 
 logger = logging.getLogger(__name__)
@@ -78,20 +79,24 @@ async def _work_out(job: _Job | None) -> bytes | None:
 def _map_job(station: LiveStation, prn: int) -> _Job | None:
     from sbasd.analysis.maps.live import live_map_payload
 
-    time_s, wanted = station.sequencer.last_s, station.config.map
+    wanted = station.config.map
     if wanted is None:
         return None
-    state = station.sky.geos[prn].at([time_s])[0], station.sky.navigation.at([time_s])[0]
-    choices = station.config.settings(), find_operation(wanted.operation), wanted.step, wanted.area
-    return partial(live_map_payload, *state, time_s, prn, *choices)
+    state, settings, operation = _state(station, prn), station.config.settings(), find_operation(wanted.operation)
+    return lambda: live_map_payload(*state, settings, operation, wanted.step, wanted.area)
 
 
 def _outlook_job(station: LiveStation, prn: int) -> _Job | None:
     from sbasd.analysis.outlook import outlook_payload
 
-    time_s, xyz_m = station.sequencer.last_s, station.position()
+    xyz_m = station.position()
     if xyz_m is None:
         return None
-    state = station.sky.geos[prn].at([time_s])[0], station.sky.navigation.at([time_s])[0]
+    state, settings = _state(station, prn), station.config.settings()
     operations = [find_operation(name) for name in station.alerts.settings.operations]
-    return partial(outlook_payload, *state, time_s, prn, xyz_m, station.config.settings(), operations)
+    return lambda: outlook_payload(*state, xyz_m, settings, operations)
+
+
+def _state(station: LiveStation, prn: int) -> tuple[Snapshot, Broadcast, float, int]:
+    time_s = station.sequencer.last_s
+    return station.sky.geos[prn].at([time_s])[0], station.sky.navigation.at([time_s])[0], time_s, prn

@@ -26,7 +26,7 @@ class MqttConfig(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
-    url: str | None = Field(None, repr=False)
+    url: str | None = Field(default=None, repr=False)
     listen: AddressField = DEFAULT_LISTEN
     prefix: str = "sbasd"
     username: str | None = None
@@ -48,7 +48,7 @@ class MqttConfig(BaseModel):
             return None
         try:
             parts = urlsplit(url.strip())
-            sound = parts.scheme in _DEFAULT_PORTS and parts.hostname and parts.hostname.encode("idna")
+            sound = parts.scheme in _DEFAULT_PORTS and bool((parts.hostname or "").encode("idna"))
             sound = sound and parts.port != 0 and parts.path in ("", "/") and not (parts.query or parts.fragment)
         except ValueError:
             sound = False

@@ -10,7 +10,7 @@ from sbasd.formats.events import AntennaPosition, Event, SkyEvent
 from sbasd.gnss.observations import Observations
 from sbasd.service.clock import StreamClock, host_time_s
 from sbasd.service.config import Config
-from sbasd.service.feeds import Feeds
+from sbasd.service.intake import Intake
 from sbasd.service.storage.storage import Storage
 
 if TYPE_CHECKING:
@@ -25,8 +25,8 @@ class SharedFeed:
         self.sky = Sky(config.settings(), HISTORY_S)
         self.clock = StreamClock(self.sky)
         self.stations: list[LiveStation] = []
-        self.feeds = Feeds(sources, None, ALL_USES - {MEASUREMENTS}, storage, self)
-        self.feeds.pace_s = self._pace_s
+        self.intake = Intake(sources, None, ALL_USES - {MEASUREMENTS}, storage, self)
+        self.intake.pace_s = self._pace_s
         self._wake = wake
         # Messages from every receiver as well would have each station work through them on its own.
         gives_messages = any(source.scheme == "sisnet" or SBAS in (source.use or ()) for source in sources)
@@ -34,7 +34,7 @@ class SharedFeed:
 
     def _pace_s(self) -> float:
         """The foremost station's, so that a dead one holds nothing up."""
-        return max((station.feeds.pace_s() for station in self.stations if not station.ended), default=math.inf)
+        return max((station.intake.pace_s() for station in self.stations if not station.ended), default=math.inf)
 
     def receive(self, events: list[Event]) -> None:
         broadcast: list[SkyEvent] = [e for e in events if not isinstance(e, Observations | AntennaPosition)]

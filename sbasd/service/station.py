@@ -24,7 +24,7 @@ from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import DAY_S, WEEK_S
 from sbasd.service.clock import StreamClock, host_time_s
 from sbasd.service.config import Config, StationConfig
-from sbasd.service.feeds import Feed, Feeds
+from sbasd.service.intake import Intake, Tap
 from sbasd.service.journal import Journal
 from sbasd.service.outlet import Outlet
 from sbasd.service.shared_feed import HISTORY_S, SharedFeed
@@ -62,8 +62,8 @@ class LiveStation:
         self.sky = FollowingSky(shared.sky) if shared else Sky(config.settings(), HISTORY_S)
         self.engine = Station(config.settings(), self.sky)
         self.sequencer, self.clock = Sequencer(self.sky, config.hold), StreamClock(self.sky)
-        self.feeds = Feeds(own.sources, own.name, shared.default_station_use if shared else ALL_USES, storage, self)
-        self.feed_sets = [self.feeds, shared.feeds] if shared else [self.feeds]
+        self.intake = Intake(own.sources, own.name, shared.default_station_use if shared else ALL_USES, storage, self)
+        self.intakes = [self.intake, shared.intake] if shared else [self.intake]
         self.alerts = StationAlerts(own.name, config.alerts, self.sky, inherited)
         self.nmea: NmeaServer | None = None
         self._nmea_geo = 0
@@ -95,8 +95,8 @@ class LiveStation:
             self.comparison = None
 
     @property
-    def all_feeds(self) -> list[Feed]:
-        return [feed for feeds in self.feed_sets for feed in feeds]
+    def taps(self) -> list[Tap]:
+        return [tap for intake in self.intakes for tap in intake]
 
     # What its sources call
 
@@ -135,12 +135,12 @@ class LiveStation:
 
     def take(self, clock_s: float) -> tuple[Observations, Block] | None:
         """The epochs that are ready, laid out for the solver."""
-        patience_s = _FILE_PATIENCE_S if self.feeds.only_files else _LIVE_PATIENCE_S
+        patience_s = _FILE_PATIENCE_S if self.intake.only_files else _LIVE_PATIENCE_S
         congested = self.outlet.publisher.backlog > _CONGESTED_MESSAGES
         if congested and self.is_behind and clock_s < self._taken_s + patience_s:
             return None
         self._settle_week()
-        before_s, in_band = self.sequencer.last_s, not any(feeds.has_separate_messages for feeds in self.feed_sets)
+        before_s, in_band = self.sequencer.last_s, not any(intake.has_separate_messages for intake in self.intakes)
         observations = self.sequencer.take(clock_s, in_band, self._files_read_until_s(), BLOCK_EPOCHS)
         if observations is None:
             return None
@@ -156,12 +156,12 @@ class LiveStation:
         return len(self.sequencer) > BLOCK_EPOCHS // 4
 
     def _files_read_until_s(self) -> float:
-        return min(feeds.files_read_until_s for feeds in self.feed_sets)
+        return min(intake.files_read_until_s for intake in self.intakes)
 
     def _settle_week(self) -> None:
         if not self._dated and (frame_s := self.clock.by_messages_s()) is not None:
             self._dated = True
-            kinds = [feed.source.decoder_type for feed in self.feeds if MEASUREMENTS in feed.use]
+            kinds = [tap.source.decoder_type for tap in self.intake if MEASUREMENTS in tap.use]
             if any(kind and kind.measurement_rank == MeasurementRank.RTCM for kind in kinds):
                 self.sequencer.correct_week(frame_s)
 

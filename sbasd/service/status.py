@@ -84,7 +84,7 @@ class StatusReporter:
             len(station.alerts.active),
             station.outlet.publisher.connected,
             *(solution["operations"] for solution in station.newest.values()),
-            *((feed.source.up, feed.source.problem) for feed in station.feeds),
+            *((tap.source.up, tap.source.problem) for tap in station.intake),
         )
         if outline != self._published or clock_s + slack_s >= self._published_s + INTERVAL_S:
             self._published, self._published_s = outline, clock_s
@@ -122,7 +122,7 @@ class StatusReporter:
             "operations": _operations(station.alerts.settings.operations),
             "awaiting": awaiting,
             "active_alerts": len(station.alerts.active),
-            "sources": [feed.source.status() for feed in station.all_feeds],
+            "sources": [tap.source.status() for tap in station.taps],
             "geos": geos,
             "counts": {
                 "epochs": 0,

@@ -27,6 +27,6 @@ class Notifier:
         self._send("STOPPING=1")
 
     def alive(self, status: str) -> None:
-        """Feeds the watchdog, so call it only from the loop that does the work."""
+        """Intake the watchdog, so call it only from the loop that does the work."""
         changed, self._status = status != self._status, status
         self._send("WATCHDOG=1", *(["STATUS=" + " ".join(status.split())] if changed else []))
