@@ -27,6 +27,7 @@ _OPTION_OF_SETTING = {
     "geos": "geo",
     "exclude": "exclude",
 }
+_MOST_WARNINGS = 40
 _WAYS_TO_A_POSITION = ("position", "llh", "position_from_data", "track")
 _POSITION_DETAILS = ("antenna_height", "frame", "position_epoch", "velocity")
 
@@ -65,7 +66,11 @@ def open_recording(options: dict[str, Any], progress: bool = True) -> Iterator[R
             recording.notes += found.notes
             yield recording
     finally:
-        for warning in recording.warnings() if recording else found.notes:
+        warnings = recording.warnings() if recording else found.notes
+        if len(warnings) > _MOST_WARNINGS:  # those about the whole come first and last
+            half = _MOST_WARNINGS // 2
+            warnings[half:-half] = [f"({len(warnings) - _MOST_WARNINGS} more are not shown)"]
+        for warning in warnings:
             click.echo(f"warning: {warning}", err=True)
 
 

@@ -13,11 +13,13 @@ from sbasd.files import archive
 from sbasd.files.archive import Json
 from sbasd.files.archive_navigation import NAVIGATION_FILE, NavigationEvent, navigation_before, navigation_from_json
 from sbasd.files.archive_runs import Run, present_path, runs_of, runs_within
+from sbasd.files.gunzip import CORRUPT
 from sbasd.files.inputs import Input, use_of
 from sbasd.formats.decoder import Decoder, MeasurementRank
 from sbasd.formats.events import Event
 from sbasd.gnss.time import gps_iso, parse_iso
 
+_FRAMES_BEFORE_FIRST_EPOCH = 8  # any connection or cut may begin with a few
 _SAME_POSITION_M = 0.02  # a plate moves the position a little between one start and the next
 
 
@@ -46,9 +48,12 @@ class RunInput(Input):
         decoder = self.run.decoder(self.run.files_within(*self.window)[0])
         decoder.problems = self.run.problems
         self.counts, self.problems = decoder.counts, decoder.problems
-        with self._named():
-            for events in self.run.events(*self.window, decoder, on_read):
-                yield [event for event in events if use_of(event) in self.use]
+        for events in self.run.events(*self.window, decoder, on_read):
+            yield [event for event in events if use_of(event) in self.use]
+        if self.counts["untimed_frames"] <= _FRAMES_BEFORE_FIRST_EPOCH:
+            del self.counts["untimed_frames"]
+        if not decoder.has_checksums and any(CORRUPT in problem for problem in self.problems):
+            raise InputError(f"{self.name}: {CORRUPT}, so the numbers in it cannot be trusted")
 
 
 class _Navigation(Decoder):
@@ -128,7 +133,7 @@ def inputs_of(root: Path, stations: Sequence[str], window: Window, use: frozense
 def _what_there_is(runs: Sequence[Run]) -> str:
     starts_s = [file.start_s for run in runs if run.decoder_type for file in run.files]
     if not starts_s:
-        return "nothing usable has been recorded. Only live sources are recorded, not files."
+        return "nothing usable has been recorded"
     last_s = (max(starts_s) // archive.HOUR_S + 1) * archive.HOUR_S
     return f"nothing was recorded then. The recordings lie between {gps_iso(min(starts_s))} and {gps_iso(last_s)}."
 

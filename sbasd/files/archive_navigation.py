@@ -1,11 +1,10 @@
 """The ephemerides and ionosphere coefficients that were recorded before some time and still count then."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from sbasd.errors import InputError
 from sbasd.files.archive import Json
 from sbasd.files.archive_runs import Run, runs_within
 from sbasd.files.inputs import EPHEMERIDES
@@ -24,15 +23,10 @@ _REPEATED_WITHIN_S = 120
 _KINDS: dict[str, Any] = {"ephemerides": Ephemeris, "klobuchar": Klobuchar, "galileo_ionosphere": GalileoIonosphere}
 
 
-def events_of(runs: Iterable[Run], from_s: float, to_s: float) -> list[Event]:
-    events: list[Event] = []
+def events_of(runs: Iterable[Run], from_s: float, to_s: float) -> Iterator[Event]:
     for run in runs_within(runs, from_s, to_s):
-        try:
-            for batch in run.events(from_s, to_s):
-                events += batch
-        except InputError as error:
-            run.problems.append(str(error))
-    return events
+        for batch in run.events(from_s, to_s):
+            yield from batch
 
 
 def repeats_navigation(runs: Sequence[Run], events: Sequence[Event]) -> bool:
@@ -57,21 +51,14 @@ def by_source(runs: Iterable[Run]) -> list[list[Run]]:
 
 
 def all_navigation_before(runs: Sequence[Run], time_s: float) -> list[NavigationEvent]:
-    found: list[NavigationEvent] = []
-    for run in runs_within(runs, time_s - LOOK_BACK_S, time_s):
-        try:
-            for batch in run.events(time_s - LOOK_BACK_S, time_s):
-                found += [event for event in batch if isinstance(event, NavigationEvent)]
-        except InputError as error:
-            run.problems.append(str(error))
-    return found
+    return [event for event in events_of(runs, time_s - LOOK_BACK_S, time_s) if isinstance(event, NavigationEvent)]
 
 
 def navigation_before(runs: Iterable[Run], time_s: float) -> list[NavigationEvent]:
     """In order of time. Formats that are never split are left out, since they are read whole anyway."""
     found: list[NavigationEvent] = []
     for source in by_source(run for run in runs if EPHEMERIDES in run.use and run.is_split):
-        recent = events_of(source, time_s - ALMANAC_CYCLE_S, time_s)
+        recent = list(events_of(source, time_s - ALMANAC_CYCLE_S, time_s))
         if repeats_navigation(source, recent):
             found += [event for event in recent if isinstance(event, NavigationEvent)]
         else:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -103,12 +104,16 @@ class Run:
         self, from_s: float, to_s: float, decoder: Decoder | None = None, on_read: OnRead = lambda _: None
     ) -> Iterator[list[Event]]:
         """Whatever the span's bytes hold, whether or not the source is used for it."""
-        for file, data in self.pieces(from_s, to_s, on_read):
-            decoder = decoder or self.decoder(file)
-            for at in range(0, len(data), _PROBE_BYTES):
-                yield decoder.feed(data[at : at + _PROBE_BYTES])
-        if decoder:
-            yield decoder.finish()
+        try:
+            for file, data in self.pieces(from_s, to_s, on_read):
+                decoder = decoder or self.decoder(file)
+                decoder.hints.near_time_s = file.start_s
+                for at in range(0, len(data), _PROBE_BYTES):
+                    yield decoder.feed(data[at : at + _PROBE_BYTES])
+            if decoder:
+                yield decoder.finish()
+        except InputError as error:  # as live, where it ended the connection
+            self.problems.append(f"{error}; the rest of this recording was skipped")
 
     def last_time_s(self) -> float | None:
         found_s = (self._last_time_s(file, b"".join(self._chunks(file))) for file in reversed(self.files[-2:]))
@@ -145,16 +150,18 @@ class Run:
 
     def _first_time_s(self, file: RawFile, data: bytes, offset: int) -> float | None:
         decoder, offset = self.decoder(file), self._boundary(data, offset)
-        for at in range(offset, min(len(data), offset + _PROBE_BYTES), _PROBE_STEP_BYTES):
-            if times_s := stream_times_s(decoder.feed(data[at : at + _PROBE_STEP_BYTES])):
-                return times_s[0]
+        with suppress(InputError):
+            for at in range(offset, min(len(data), offset + _PROBE_BYTES), _PROBE_STEP_BYTES):
+                if times_s := stream_times_s(decoder.feed(data[at : at + _PROBE_STEP_BYTES])):
+                    return times_s[0]
         return None
 
     def _last_time_s(self, file: RawFile, data: bytes) -> float | None:
         for tail_bytes in (_CUT_WITHIN_BYTES, _PROBE_BYTES) if self.is_split else (len(data),):
             decoder, tail = self.decoder(file), data[self._boundary(data, max(0, len(data) - tail_bytes)) :]
-            if times_s := stream_times_s(decoder.feed(tail) + decoder.finish()):
-                return max(times_s[-_LAST_TIMES:])
+            with suppress(InputError):
+                if times_s := stream_times_s(decoder.feed(tail) + decoder.finish()):
+                    return max(times_s[-_LAST_TIMES:])
         return None
 
     def _boundary(self, data: bytes, offset: int) -> int:

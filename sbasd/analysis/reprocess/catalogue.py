@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -43,33 +44,36 @@ def stamp_of(path: Path) -> str:
 
 
 def read_entry(path: Path, hints: Hints) -> Entry:
-    entry, source = Entry(str(path), stamp_of(path)), Input((path,), hints=hints)
-    measured: set[int] = set()
-    messages: set[int] = set()
-    ephemerides: set[int] = set()
+    entry = Entry(str(path), stamp_of(path))
     try:
-        for events in source.read():
-            for event in events:
-                if isinstance(event, SbasFrame):
-                    messages.add(event.time_s // HOUR_S)
-                elif isinstance(event, Observations):
-                    measured.update((np.rint(event.time_s) // HOUR_S).astype(int).tolist())
-                elif isinstance(event, Ephemeris):
-                    ephemerides.add(math.floor(event.toe_s / HOUR_S))
-                elif isinstance(event, AntennaPosition):
-                    entry.marker = entry.marker or event.marker
+        for source in Input((path,), hints=hints).parts([]):
+            _read_part(source, entry)
     except InputError as error:
-        entry.error = str(error).removeprefix(f"{path}: ")
-        return entry
-    if source.decoder_type.measurement_rank == MeasurementRank.RINEX:
-        entry.marker = (entry.marker.strip() or path.name[:4]).upper()
-    else:
-        entry.marker = ""
-    entry.measured_hours, entry.message_hours, entry.ephemeris_hours = map(sorted, (measured, messages, ephemerides))
-    entry.damage = list(source.problems)
-    if not (measured or messages or ephemerides):
+        return Entry(entry.path, entry.stamp, error=str(error).removeprefix(f"{path}: "))
+    if not (entry.measured_hours or entry.message_hours or entry.ephemeris_hours):
         entry.error = "it holds no GPS measurements, GPS ephemerides or SBAS L1 messages"
     return entry
+
+
+def _read_part(source: Input, entry: Entry) -> None:
+    measured, messages, ephemerides = map(set, (entry.measured_hours, entry.message_hours, entry.ephemeris_hours))
+    marker = ""
+    for event in chain.from_iterable(source.read()):
+        if isinstance(event, SbasFrame):
+            messages.add(event.time_s // HOUR_S)
+        elif isinstance(event, Observations):
+            measured.update((np.rint(event.time_s) // HOUR_S).astype(int).tolist())
+        elif isinstance(event, Ephemeris):
+            ephemerides.add(math.floor(event.toe_s / HOUR_S))
+        elif isinstance(event, AntennaPosition):
+            marker = marker or event.marker.strip()
+    entry.measured_hours, entry.message_hours, entry.ephemeris_hours = map(sorted, (measured, messages, ephemerides))
+    entry.damage += source.problems
+    if source.measurement_rank == MeasurementRank.RINEX:
+        marker = (marker or Path(source.member or entry.path).name[:4]).upper()
+        if entry.marker not in ("", marker):
+            raise InputError("it holds the files of several stations. Unpack it.")
+        entry.marker = marker
 
 
 def load(out: Path, hints: Hints) -> dict[str, Entry]:

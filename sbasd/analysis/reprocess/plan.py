@@ -161,10 +161,14 @@ def _job(request: Request, station: str, day: int, stored: Mapping[str, Any]) ->
 def _archive_jobs(request: Request, root: Path, station: str) -> Iterator[Job]:
     own = [run for run in runs_of(archive.station_directory(root, station)) if run.decoder_type]
     days = {int(file.start_s // DAY_S) for run in own if MEASUREMENTS in run.use for file in run.files}
+    for run in own:
+        if MEASUREMENTS in run.use and not run.is_split and (last_s := run.last_time_s()):
+            days.update(range(int(run.files[0].start_s // DAY_S), int(last_s // DAY_S) + 1))
     files_by_day = defaultdict(list)
     for run in own + runs_of(archive.station_directory(root, None)):
         for file in run.files:
-            for day in {(file.start_s + step_s) // DAY_S for step_s in (0, LOOK_BACK_S + HOUR_S)}:
+            reached = {(file.start_s + step_s) // DAY_S for step_s in (0, LOOK_BACK_S + HOUR_S)}
+            for day in reached if run.is_split else days:
                 files_by_day[day].append(file)
     for day in _within(days, request.window):
         stored, notes = archive_inputs.stored_description(root, station, Window(day * DAY_S, (day + 1) * DAY_S - 1))

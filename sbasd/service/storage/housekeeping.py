@@ -4,8 +4,9 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -19,7 +20,7 @@ from sbasd.service.storage.retention import RetentionConfig
 logger = logging.getLogger(__name__)
 
 TICK_S = 2.0
-_TIDY_EVERY_S = 60.0
+_AGAIN_AFTER_S = 60.0
 _REST_PER_WORK = 50  # a large archive is gone over less often
 _FINISH_WITHIN_S = 15.0
 _Result = TypeVar("_Result")
@@ -27,6 +28,17 @@ _Result = TypeVar("_Result")
 
 class Query(Protocol):
     def __call__(self, work: Callable[[Database], _Result]) -> Awaitable[_Result | None]: ...
+
+
+@contextmanager
+def _surviving(doing: str) -> Iterator[None]:
+    """Monitoring matters more than any of this."""
+    try:
+        yield
+    except OSError as error:
+        logger.warning("%s: %s", doing, error)
+    except Exception:
+        logger.exception("%s failed; please report this", doing)
 
 
 class Housekeeping:
@@ -39,37 +51,39 @@ class Housekeeping:
     async def run(
         self, current: Callable[[], tuple[RetentionConfig, list[str]]], flush: Callable[[], Awaitable[None]]
     ) -> None:
-        tidy_at_s, tidied_for = 0.0, None
+        bundle_at_s, tidy_at_s, tidied_for = 0.0, 0.0, None
         while True:
+            if time.monotonic() >= bundle_at_s:
+                bundle_at_s = time.monotonic() + _AGAIN_AFTER_S
+                with _surviving("writing an incident bundle"):
+                    await self._bundle_those_over(flush)
+                    bundle_at_s = 0.0
             retention, consumers = current()
-            try:
-                waiting = await self._waiting()
-                for incident in waiting:
-                    if incident.is_over(self._reached_s.get(incident.station), time.time()) and not self._disk.problem:
-                        await flush()
-                        started_s = time.monotonic()
-                        await self._bundle(incident)
-                        await asyncio.sleep(2 * (time.monotonic() - started_s))  # an MI at every station at once
-                if (time.monotonic() >= tidy_at_s or retention != tidied_for) and self._disk.is_ours:
-                    tidy_at_s, tidied_for = time.monotonic() + _TIDY_EVERY_S, retention
+            if (time.monotonic() >= tidy_at_s or retention != tidied_for) and self._disk.is_ours:
+                tidy_at_s, tidied_for = time.monotonic() + _AGAIN_AFTER_S, retention
+                with _surviving("applying retention"):
                     cost_s = await self.tidy(retention, consumers)
                     tidy_at_s = max(tidy_at_s, time.monotonic() + _REST_PER_WORK * cost_s)
-            except OSError as error:
-                logger.warning("tidying %s: %s", error.filename or self._disk.root, error.strerror)
-            except Exception:  # monitoring matters more
-                logger.exception("tidying %s failed", self._disk.root)
             await asyncio.sleep(TICK_S)
+
+    async def _bundle_those_over(self, flush: Callable[[], Awaitable[None]]) -> None:
+        deadline_s = time.monotonic() + _AGAIN_AFTER_S
+        for incident in await self._waiting():
+            is_over = incident.is_over(self._reached_s.get(incident.station), time.time())
+            if is_over and not self._disk.problem and time.monotonic() < deadline_s:
+                await flush()
+                started_s = time.monotonic()
+                await self._bundle(incident)
+                await asyncio.sleep(2 * (time.monotonic() - started_s))  # an MI may be at every station at once
 
     async def finish(self) -> None:
         """Bundles what there is time for. The next start does the rest."""
         self._stopping.set()
         deadline_s = time.monotonic() + _FINISH_WITHIN_S
-        try:
+        with _surviving("writing an incident bundle"):
             for incident in await self._waiting():
                 if time.monotonic() < deadline_s and not self._disk.problem:
                     await self._bundle(incident)
-        except OSError as error:
-            logger.warning("cannot write an incident bundle: %s", error)
         await self._in_thread(lambda: None)
         self._thread.shutdown(wait=False)
 
@@ -81,7 +95,8 @@ class Housekeeping:
         stock = await self._in_thread(pruning.take_stock, root, self._stopping)
         cost_s = time.monotonic() - started_s
         if stock.uncompressed and not self._disk.problem:
-            await self._in_thread(pruning.compress_finished, stock, growing, self._stopping)
+            with _surviving("compressing"):
+                await self._in_thread(pruning.compress_finished, stock, growing, self._stopping)
         if self._stopping.is_set():
             return cost_s
         solutions = await self._query(Database.solution_hours) or {}

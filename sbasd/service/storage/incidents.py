@@ -8,10 +8,12 @@ from itertools import groupby
 from pathlib import Path
 
 from sbasd import __version__
+from sbasd.errors import InputError
 from sbasd.files import archive
 from sbasd.files.archive import HOUR_S, RawFile
 from sbasd.files.archive_navigation import LOOK_BACK_S, NAVIGATION_FILE, navigation_before, navigation_to_json
 from sbasd.files.archive_runs import Run, runs_of, runs_within
+from sbasd.files.inputs import MEASUREMENTS
 from sbasd.gnss.time import gps_iso
 from sbasd.service.storage.database import Alert, Unbundled, time_of
 
@@ -77,7 +79,10 @@ def _fill(bundle: Path, root: Path, incident: Incident) -> None:
     description = archive.description_at(archive.descriptions(owner), incident.first_s)
     start_s = incident.first_s - archive.warm_up_s((description or {}).get("settings", {}))
     runs = runs_of(owner) + runs_of(archive.station_directory(root, None))
-    for run in runs_within(runs, start_s, incident.end_s):
+    witnesses = runs_within(runs, start_s, incident.end_s)
+    if not any(MEASUREMENTS in run.use for run in witnesses):
+        raise InputError(f"no measurements of {gps_iso(incident.first_s)} were recorded")
+    for run in witnesses:
         _copy(run, start_s, incident.end_s, bundle / run.source.relative_to(root))
     own = archive.station_directory(bundle, incident.station)
     archive.write_json(own / NAVIGATION_FILE, navigation_to_json(navigation_before(runs, start_s)))

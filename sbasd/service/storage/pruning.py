@@ -97,8 +97,8 @@ def delete_hour(stock: Stock, hour: int, growing: Container[Path]) -> None:
         for file in archive.files_of_day(day):
             if file.start_s // HOUR_S == hour and file.path not in growing:
                 file.path.unlink(missing_ok=True)
-        with suppress(OSError):
-            day.rmdir()
+                with suppress(OSError):
+                    day.rmdir()
 
 
 def delete_old_incidents(root: Path, retention: RetentionConfig, now_unix_s: float) -> None:

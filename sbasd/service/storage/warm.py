@@ -43,7 +43,7 @@ def _last_events(runs: list[Run], span_s: float) -> list[Event]:
     from_s, events = end_s - span_s, []
     for source in by_source(runs):
         use = source[0].use
-        recent = events_of(source, from_s, end_s + span_s)
+        recent = list(events_of(source, from_s, end_s + span_s))
         if EPHEMERIDES in use and not repeats_navigation(source, recent):
             recent = [*all_navigation_before([run for run in source if run.is_split], from_s), *recent]
         events += [event for event in recent if use_of(event) in use]
