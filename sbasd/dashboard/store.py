@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from sbasd.dashboard.history import History
+from sbasd.dashboard.transit import Transit
 from sbasd.engine.payloads import Payload
 from sbasd.schemas import NETWORK, Topic, parse_topic
 from sbasd.schemas.payloads import read_payload
@@ -76,6 +77,7 @@ class StationRecord:
         self.is_network = name.startswith(NETWORK)
         self.status: Payload = {}
         self.status_arrived_s = -math.inf  # stays so for a status that the broker had kept
+        self.transit = Transit()
         self.geos: dict[int, GeoRecord] = {}
         self.methods: dict[str, Latest] = {}
         self.active: list[Payload] = []
@@ -91,17 +93,23 @@ class StationRecord:
                 self.methods[topic.method] = Latest(topic.kind)
             self.methods[topic.method].put(payload, now_s)
         elif topic.kind == "status":
-            status = read_payload(topic.kind, payload)
-            # A last will says nothing of the position and the operations, which still label the page.
-            self.status = status if status["online"] else {**self.status, **status}
-            self.status_arrived_s = -math.inf if retained else now_s
-            self.unlisted_alerts = max(0, status.get("active_alerts", 0) - len(self.active))
+            self._add_status(read_payload(topic.kind, payload), retained, now_s)
         elif topic.kind == "alert":
             self._remember(read_payload(topic.kind, payload), now_s)
         else:
             self.active, self.unlisted_alerts = read_payload(topic.kind, payload)["alerts"], 0
             for alert in self.active:
                 self._remember(alert, now_s)
+
+    def _add_status(self, status: Payload, retained: bool, now_s: float) -> None:
+        if "host_time" not in status:  # gone offline, and may come back with another clock
+            self.transit = Transit()
+        elif not retained:
+            self.transit.add(status["host_time"], now_s)
+        # A last will says nothing of the position and the operations, which still label the page.
+        self.status = status if status["online"] else {**self.status, **status}
+        self.status_arrived_s = -math.inf if retained else now_s
+        self.unlisted_alerts = max(0, status.get("active_alerts", 0) - len(self.active))
 
     def _add_of_geo(self, prn: int, kind: str, payload: bytes, retained: bool, now_s: float) -> None:
         if retained and kind in ("solution", "satellites"):

@@ -37,10 +37,12 @@ def _silence(station: StationRecord, now_s: float) -> tuple[str, str] | None:
             f"{source['name']}: {source['problem']}" for source in status.get("sources", []) if source["problem"]
         ]
         return "No measurements", "; ".join(problems) or "The daemon runs, but the receiver's data has stopped."
-    if now_s - station.status_arrived_s > 2 * status.get("interval_s", 5) + STATUS_GRACE_S and not any(
-        is_fresh(geo, now_s) for geo in station.geos.values()
-    ):
+    patience_s, sent_s = 2 * status.get("interval_s", 5) + STATUS_GRACE_S, station.transit.sent_s
+    solving = any(is_fresh(geo, now_s) for geo in station.geos.values())
+    if now_s - station.status_arrived_s > patience_s and not solving:
         return "No data", "Nothing is arriving from the daemon."
+    if sent_s is not None and now_s - sent_s > patience_s:
+        return "Data is late", f"The newest status is {now_s - sent_s:.0f} s old. The broker or a link is behind."
     return None
 
 

@@ -87,6 +87,14 @@ def test_a_server_that_hangs_turns_the_page_stale_and_it_recovers(browser, bench
         expect(page.locator("h1")).to_have_text("Safe and available")
 
 
+def test_other_methods_are_listed_while_they_are_published(browser, bench):
+    bench.send("paris/compare/klobuchar", solution(hpe=2.5, vpe=4, method="klobuchar", needs=None))
+    with visit(browser, bench.url) as page:
+        expect(page.locator("#methods tbody tr > *")).to_have_text(["klobuchar", "2.50", "4.00"])
+        bench.now_s += 100
+        expect(page.locator("#methods")).to_be_hidden()
+
+
 def test_the_map_and_the_outlook_appear_and_are_marked_once_old(browser, bench):
     head = {**stamp(START_S), "geo": 120}
     area = {"latitudes": [50, 55], "longitudes": [175, 180, 185], "operation": "APV-I", "without_orbit": ["G05"]}

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.dashboard.samples import Bench, active, alert, solution, source, status, will
+from sbasd.engine.payloads import stamp
+from tests.dashboard.samples import START_S, Bench, active, alert, solution, source, status, will
 
 
 @pytest.fixture
@@ -84,6 +85,26 @@ def test_an_outage_does_not_teach_patience(bench):
         bench.send("paris/geo/120/solution", solution(second))
     bench.now_s += 5.1
     assert verdict(bench)[0] == "stale"
+
+
+def deliver(bench, host_s, after_s):
+    bench.now_s += after_s
+    bench.send("paris/status", status(host_time=stamp(START_S + host_s)["time"]))
+    bench.send("paris/geo/120/solution", solution(bench.now_s))
+    return verdict(bench)
+
+
+def test_a_brokers_backlog_is_not_taken_for_the_present(bench):
+    at_half_speed = [deliver(bench, host_s, after_s=2)[1] for host_s in range(12)]
+    assert at_half_speed == ["Safe and available"] * 8 + ["Data is late"] * 4
+    assert deliver(bench, 24, after_s=2)[0] == "ok"
+
+
+def test_a_host_clock_that_is_set_or_drifts_is_no_backlog(bench):
+    for host_s in (0, 2, 5000, 5002, 100, 102):
+        assert deliver(bench, host_s, after_s=2)[0] == "ok"
+    for hour in range(1, 50):
+        assert deliver(bench, 102 + hour * 3599, after_s=3600)[0] == "ok"
 
 
 def test_the_last_will_is_believed_at_once(bench):

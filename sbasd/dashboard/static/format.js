@@ -3,7 +3,7 @@
 export const WEEK_S = 604800;
 
 /** Each state has a sign and words of its own, so that none rests on colour. */
-export const SIGNS = { critical: "✕", stale: "?", warning: "!", waiting: "…", info: "i", ok: "✓" };
+export const SIGNS = { critical: "✕", stale: "?", warning: "!", waiting: "⋯", info: "i", ok: "✓" };
 
 export const fixed = (value, digits = 1) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));
 export const count = (value) => value.toLocaleString("en");

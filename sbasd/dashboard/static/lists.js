@@ -74,7 +74,7 @@ export function messages(panel, { prn, status }) {
 
 export function sources(panel, { status, ignored }) {
   const counted = (counts) =>
-    Object.entries(counts).filter(([, n]) => n).map(([name, n]) => `${words(name)} ${count(n)}`).join(" · ");
+    Object.entries(counts).filter(([, n]) => n).map(([name, n]) => `${words(name)}\u00a0${count(n)}`).join(" · ");
   note(panel, status.version ? `sbasd ${status.version}` : "");
   fill(
     panel,
@@ -95,6 +95,9 @@ export function sources(panel, { status, ignored }) {
 
 export function methods(panel, { methods: payloads }) {
   panel.hidden = !payloads.length;
-  const rows = payloads.map(({ method, hpe, vpe }) => h("tr", h("th", method), h("td", fixed(hpe, 2)), h("td", fixed(vpe, 2))));
+  note(panel, "m");
+  const rows = payloads.map(({ method, hpe, vpe, needs }) =>
+    h("tr", { title: needs && `Needs ${needs}` }, h("th", method), h("td", fixed(hpe, 2)), h("td", fixed(vpe, 2))),
+  );
   fill(panel, h("table.numbers", h("thead", h("tr", h("td"), h("th", "HPE"), h("th", "VPE"))), h("tbody", rows)));
 }

@@ -25,7 +25,7 @@ export function overallVerdict({ levels, active }) {
   const wanted = chosen("station");
   if (wanted) return { level: "stale", headline: "No data", detail: `Nothing has been heard from station ${wanted}.` };
   if (!stations) return { level: "stale", headline: "No station", detail: "No daemon has published its status." };
-  const detail = `${tally(levels).join(" · ")}.`;
+  const detail = tally(levels).join(" · ");
   const level = Object.keys(levels).find((name) => levels[name]);
   const network = active.find((alert) => alert.network && alert.severity !== "info");
   if (network && (network.severity === "critical" || !["critical", "stale"].includes(level))) {

@@ -49,7 +49,7 @@ export function sky(panel, { geo }) {
   note(panel, summary);
   const plot = new Plot($("canvas", panel), `Sky plot: ${summary}`);
   const at = compass(plot, [[1 / 3, "60°"], [2 / 3, "30°"], [1, ""]]);
-  const looks = { used: { fill: "level" }, unused: { fill: "panel", stroke: "muted", dash: [3, 2], width: 1.3 } };
+  const looks = { used: { fill: "level", stroke: "panel" }, unused: { fill: "panel", stroke: "muted", dash: [3, 2], width: 1.3 } };
   const worst = suspect(satellites);
   for (const satellite of satellites.filter((each) => each.elevation_deg != null && each.azimuth_deg != null)) {
     const share = 1 - clamp(satellite.elevation_deg, 0, 90) / 90;
