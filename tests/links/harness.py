@@ -2,7 +2,6 @@
 
 import asyncio
 import threading
-import time
 from contextlib import suppress
 from functools import cache
 
@@ -10,23 +9,16 @@ import numpy as np
 
 from sbasd.formats.decoder import Hints
 from sbasd.formats.registry import AutoDecoder
-from sbasd.formats.ubx import RAWX, UbxDecoder
+from sbasd.formats.ubx import RAWX, UbxDecoder, checksum
 from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import from_calendar
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.source import Source
 from tests.support.needs import data
+from tests.support.waiting import wait_for
 
 PARIS_S = from_calendar(2016, 6, 9, 1, 50, 0)
 NMEA = b"$GPGLL,4850.1540,N,00220.0960,E,015000.00,A,A*6B\r\n"
-
-
-def until(condition, what="the condition", timeout_s=60):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"waited in vain for {what() if callable(what) else what}"
-        time.sleep(0.005)
-    return result
 
 
 @cache
@@ -44,6 +36,11 @@ def paris_ubx(start=0, stop=60):
     return b"".join(paris_seconds()[start:stop])
 
 
+def ubx_frame(identity, payload):
+    body = identity + len(payload).to_bytes(2, "little") + payload
+    return b"\xb5\x62" + body + checksum(body)
+
+
 def decoded(stream, geo_prn=None):
     decoder = AutoDecoder(Hints(near_time_s=PARIS_S, geo_prn=geo_prn))
     return decoder.feed(stream) + decoder.finish()
@@ -57,7 +54,7 @@ def comparable(events):
 
 
 class Running:
-    def __init__(self, url, position=None, **settings):
+    def __init__(self, url, position=None, near_time_s=lambda: PARIS_S, **settings):
         self.events, self.recorded, self.breaks = [], bytearray(), []
         self.position, self.has_room, self.error = position, True, None
         self.source = Source(
@@ -66,7 +63,7 @@ class Running:
             on_events=self.events.extend,
             on_break=lambda: self.breaks.append(len(self.recorded)),
             position=lambda: self.position,
-            near_time_s=lambda: PARIS_S,
+            near_time_s=near_time_s,
             wait_for_room=self._wait_for_room,
         )
         self._loop = asyncio.new_event_loop()
@@ -94,7 +91,7 @@ class Running:
                 raise self.error
             return condition()
 
-        return until(met, lambda: f"the source, with {len(self.events)} events: {self.source.status()}")
+        return wait_for(met, lambda: f"the source, with {len(self.events)} events: {self.source.status()}")
 
     def wait_up(self):
         self.wait(lambda: self.source.up)
@@ -109,7 +106,7 @@ class Running:
         assert comparable(self.events) == comparable(events)
 
     def wait_end(self):
-        until(lambda: not self._thread.is_alive(), "the source's end")
+        wait_for(lambda: not self._thread.is_alive(), "the source's end")
 
     def close(self):
         self._loop.call_soon_threadsafe(self._task.cancel)

@@ -3,12 +3,16 @@
 import os
 import select
 import socket
+import subprocess
 import termios
 import threading
 import tty
 from contextlib import suppress
 
+import pytest
+
 from sbasd.formats.sisnet import sisnet_line
+from tests.support.needs import program
 
 
 class Server:
@@ -186,3 +190,11 @@ class Device:
             os.close(self._slave)
 
     close = unplug
+
+
+def unshared(*namespaces):
+    """The start of a command that runs in namespaces of its own."""
+    command = [program("unshare"), "--user", *namespaces]
+    if subprocess.run([*command, "true"], capture_output=True).returncode:
+        pytest.skip("this system does not allow user namespaces")
+    return command

@@ -11,10 +11,11 @@ from pynmeagps import NMEAReader
 from sbasd.gnss.geodesy import to_ecef
 from sbasd.service.links import ntrip
 from sbasd.service.links.ntrip_answer import LONGEST_HEAD_BYTES, Dechunker, describe_missing_mount, read_head
-from tests.links.harness import decoded, paris_ubx, until
+from tests.links.harness import decoded, paris_ubx
 from tests.links.peers import Caster, chunk
-from tests.support.needs import data, program
+from tests.support.needs import PARIS_XYZ, data, program
 from tests.support.rtcm import RtcmEncoder
+from tests.support.waiting import wait_for
 
 OK = b"HTTP/1.1 200 OK\r\nContent-Type: gnss/data\r\n\r\n"
 CHUNKED = b"HTTP/1.1 200 OK\r\nServer: Caf\xe9\r\ntransfer-ENCODING:Chunked\r\n\r\n"
@@ -58,7 +59,7 @@ def test_chunks_cut_inside_frames_and_size_lines(own, run):
     stream = data("logs/waas-wisconsin.ubx").read_bytes()[:30_000]  # any format may come over NTRIP
     caster = own(Caster(CHUNKED[:20]))
     running = run(url(caster))
-    until(lambda: caster.listening)
+    wait_for(lambda: caster.listening)
     caster.broadcast(CHUNKED[20:])
     for at in range(0, len(stream), 1000):
         wire = chunk(stream[at : at + 1000], b";n=1" if at % 3 else b"")
@@ -106,14 +107,14 @@ def test_a_mount_that_waits_for_gga_gets_it(own, run, rtcm, impatient, monkeypat
     running = run(url(caster))
     running.wait_problem("give the station's position")
     running.position = to_ecef(-33.9999999999, -70.5, 520.0)
-    until(lambda: len(caster.uploads) >= 2, "GGA, repeated")
+    wait_for(lambda: len(caster.uploads) >= 2, "GGA, repeated")
     gga = NMEAReader.parse(caster.uploads[0])
     assert (gga.msgID, gga.quality, gga.lat, gga.lon, gga.alt + gga.sep) == ("GGA", 1, -34, -70.5, 520)
     caster.broadcast(rtcm)
     running.expect(decoded(rtcm))
     running.wait(lambda: running.source.problem is None)
     caster.cut()
-    until(lambda: b"\r\nNtrip-GGA: $GPGGA," in caster.requests[-1])
+    wait_for(lambda: b"\r\nNtrip-GGA: $GPGGA," in caster.requests[-1])
 
 
 @pytest.mark.parametrize(
@@ -200,4 +201,7 @@ def test_tls_checks_the_certificate_and_its_name(own, run, rtcm, tmp_path):
     run(secure.replace("127.0.0.1", "localhost"), ca_file=certificate).wait_problem("mismatch")
     run(url(caster)).wait_problem("give ntrips://")
     assert caster.requests == []
-    run(secure, ca_file=certificate).expect(decoded(rtcm))
+    trusting = run(secure, PARIS_XYZ, ca_file=certificate)
+    trusting.expect(decoded(rtcm))
+    caster.cut()
+    trusting.expect(decoded(rtcm) * 2)

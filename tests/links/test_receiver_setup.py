@@ -5,20 +5,16 @@ import logging
 import pytest
 from pyubx2 import GET, SET, UBX_CONFIG_DATABASE, UBXMessage, UBXReader
 
-from sbasd.formats.ubx import UbxDecoder, checksum
+from sbasd.formats.ubx import UbxDecoder
 from sbasd.gnss.observations import Observations
 from sbasd.service.links import feed, serial_port
 from sbasd.service.links.setup import dialogue
-from tests.links.harness import NMEA, paris_seconds, paris_ubx, until
+from tests.links.harness import NMEA, paris_seconds, paris_ubx, ubx_frame
 from tests.links.peers import Device, Server
 from tests.support.needs import data
+from tests.support.waiting import wait_for
 
 KEY_NAMES = {key.to_bytes(4, "little"): name for name, (key, _) in UBX_CONFIG_DATABASE.items()}
-
-
-def ubx(identity, payload):
-    body = identity + len(payload).to_bytes(2, "little") + payload
-    return b"\xb5\x62" + body + checksum(body)
 
 
 class Ublox:
@@ -33,16 +29,16 @@ class Ublox:
 
     def _reply(self, frame):
         identity, payload, on = frame[2:4], frame[6:-2], int(self.sbas_on)
-        ack, nak = ubx(b"\x05\x01", identity), ubx(b"\x05\x00", identity)
+        ack, nak = ubx_frame(b"\x05\x01", identity), ubx_frame(b"\x05\x00", identity)
         if identity == b"\x0a\x04":
-            return ubx(identity, bytes(40))
+            return ubx_frame(identity, bytes(40))
         if identity == b"\x06\x8b":
             value = b"\xe8\x03" if KEY_NAMES[payload[4:]] == "CFG_RATE_MEAS" else bytes([on])
-            return ubx(identity, b"\1\0\0\0" + payload[4:] + value) + ack if self.has_keys else nak
+            return ubx_frame(identity, b"\1\0\0\0" + payload[4:] + value) + ack if self.has_keys else nak
         if not payload:
             gnss = bytes([0, 32, 32, 3, 0, 8, 16, 0, 1, 0, 1, 1, 1, 1, 3, 0, on, 0, 1, 1, 2, 4, 8, 0, 0, 0, 1, 1])
             sbas = bytes([on, 3, 3, 0, 0x89, 0xA3, 7, 0])
-            return ubx(identity, {b"\x06\x00": self.port, b"\x06\x3e": gnss, b"\x06\x16": sbas}[identity]) + ack
+            return ubx_frame(identity, {b"\x06\x00": self.port, b"\x06\x3e": gnss, b"\x06\x16": sbas}[identity]) + ack
         if self.lose:
             self.lose -= 1
             return b""
@@ -83,7 +79,7 @@ def configured(own, run, tmp_path, caplog):
     def start(receiver, words, query=""):
         device = own(Device(tmp_path / "gnss", receiver))
         running = run(device.url + query, configure=True)
-        until(lambda: words in caplog.text, lambda: caplog.text)
+        wait_for(lambda: words in caplog.text, lambda: caplog.text)
         return device, running
 
     return start
@@ -107,7 +103,7 @@ def test_a_9_series_is_set_up_in_ram_and_again_when_plugged_back(configured):
     device.unplug()
     first, receiver.settings = receiver.settings, []
     device.plug()
-    until(lambda: receiver.settings == first)
+    wait_for(lambda: receiver.settings == first)
 
 
 def test_an_m8_keeps_its_other_settings_and_a_lost_request_is_repeated(configured):
@@ -133,7 +129,7 @@ def test_a_receiver_that_restarts_on_an_open_line_is_set_up_again(configured, im
     receiver = Ublox(has_keys=True, sbas_on=True)
     configured(receiver, "u-blox set up")
     receiver.settings = []
-    until(lambda: len(receiver.settings) >= 2)
+    wait_for(lambda: len(receiver.settings) >= 2)
 
 
 def test_a_refusal_is_reported(configured, impatient):

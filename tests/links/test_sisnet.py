@@ -7,9 +7,10 @@ from sbasd.formats.sisnet import sisnet_line
 from sbasd.gnss.klobuchar import Klobuchar
 from sbasd.sbas.frame import SbasFrame
 from sbasd.service.links import sisnet
-from tests.links.harness import decoded, until
+from tests.links.harness import decoded
 from tests.links.peers import SisnetServer
 from tests.support.needs import data
+from tests.support.waiting import wait_for
 
 NOW = 1500  # how many of the hour's frames have been broadcast when the client comes
 
@@ -20,7 +21,7 @@ def hour():
 
 
 def follows(running, server, frames):
-    until(lambda: server.streaming)
+    wait_for(lambda: server.streaming)
     server.publish(*frames)
     running.wait(lambda: set(frames) <= set(running.events))
 
@@ -54,13 +55,14 @@ def test_messages_that_go_by_while_warming_up_are_fetched(own, run):
 def test_after_a_cut_it_fetches_just_what_it_missed(own, run):
     server = own(SisnetServer(hour()[:NOW]))
     running = run(server.url())
-    follows(running, server, hour()[NOW : NOW + 5])
+    overtaken = hour()[NOW + 3]
+    follows(running, server, [frame for frame in hour()[NOW : NOW + 5] if frame != overtaken])
     before = len(running.events)
-    server.frames += hour()[NOW + 5 : NOW + 50]
+    server.frames = hour()[: NOW + 50]
     server.cut()
-    until(lambda: server.requests.count("START") == 2)
+    wait_for(lambda: server.requests.count("START") == 2)
     follows(running, server, hour()[NOW + 50 : NOW + 55])
-    assert running.events[before:] == hour()[NOW + 5 : NOW + 55]
+    assert running.events[before:] == [overtaken, *hour()[NOW + 5 : NOW + 55]]
 
 
 @pytest.mark.parametrize("refusal", [b"*ERR,3,Unknown message\r\n", b""])
@@ -69,11 +71,11 @@ def test_it_polls_where_start_is_refused(own, run, monkeypatch, refusal):
     monkeypatch.setattr(sisnet, "ANSWER_S", 3 if refusal else 0.5)
     server = own(SisnetServer(hour()[:1], replies={"START": refusal, "GETMSG": refusal}))
     running = run(server.url())
-    until(lambda: "START" in server.requests)
+    wait_for(lambda: "START" in server.requests)
     for frame in hour()[1:6]:
         server.publish(frame)
         polls = len(server.requests)
-        until(lambda polls=polls: len(server.requests) > polls + 2)
+        wait_for(lambda polls=polls: len(server.requests) > polls + 2)
     running.expect(hour()[:6])
     assert sum(request.startswith("GETMSG") for request in server.requests) == 1
 

@@ -5,6 +5,7 @@ import gzip
 import random
 import re
 import time
+import zipfile
 
 import pytest
 import serial
@@ -14,12 +15,14 @@ from sbasd.formats.ubx import RAWX, SFRBX, UbxDecoder
 from sbasd.gnss.ephemeris import Ephemeris
 from sbasd.gnss.observations import Observations
 from sbasd.sbas.frame import SbasFrame
-from sbasd.service.links import feed, serial_port
+from sbasd.service.clock import host_time_s
+from sbasd.service.links import feed, file_link, serial_port
 from sbasd.service.links.source import back_off_s
-from tests.links.harness import NMEA, decoded, paris_seconds, paris_ubx, until
+from tests.links.harness import NMEA, decoded, paris_seconds, paris_ubx
 from tests.links.peers import Device, Server, hang_up
 from tests.support.needs import data
 from tests.support.rtcm import RtcmEncoder
+from tests.support.waiting import wait_for
 
 
 def second_by_second(make):
@@ -102,7 +105,7 @@ def test_a_peer_that_falls_silent_is_left(own, run, impatient, monkeypatch, capl
 def test_without_room_the_peer_is_held_back_and_nothing_is_lost(own, run, impatient, monkeypatch):
     server = own(Server(lambda client: None))
     running = run(f"tcp://{server.address}").wait_up()
-    running.has_room, client, sent = False, until(lambda: server.clients)[0], 0
+    running.has_room, client, sent = False, wait_for(lambda: server.clients)[0], 0
     client.settimeout(1)
     with pytest.raises(TimeoutError):
         while sent < 200e6:
@@ -232,3 +235,24 @@ def test_an_unusable_file_is_an_error(run, tmp_path):
     running.wait_end()
     assert isinstance(running.error, InputError)
     assert "track.nmea: NMEA only" in str(running.error)
+
+
+def test_a_file_without_a_week_is_not_dated_by_the_host(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(file_link, "DATE_PATIENCE_S", 0.1)
+    (tmp_path / "log").write_bytes(RtcmEncoder().encode(e for e in decoded(paris_ubx()) if isinstance(e, Observations)))
+    running = run(str(tmp_path / "log"), near_time_s=host_time_s)
+    running.wait_end()
+    assert "carries no week" in str(running.error)
+    assert running.events == []
+
+
+def test_a_zip_is_a_source_if_it_holds_one_recording(run, tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "logs.zip", "w") as archive:
+        archive.writestr("README", "A minute in Paris")
+        archive.writestr("a.ubx", paris_ubx())
+    run(str(path)).expect(decoded(paris_ubx()))
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("b.ubx", paris_ubx(60, 70))
+    running = run(str(path))
+    running.wait_end()
+    assert "give each as a source" in str(running.error)

@@ -63,9 +63,9 @@ class Connection(asyncio.Protocol):
             raise LinkError(self._when_lost)
         data = bytes(self._buffer[:READ_BYTES])
         del self._buffer[:READ_BYTES]
-        if self._reading_paused and not self._buffer and self._transport and not self._transport.is_closing():
+        if self._reading_paused and not self._buffer and (transport := self._open_transport()):
             self._reading_paused = False
-            self._transport.resume_reading()
+            transport.resume_reading()
         return data
 
     def put_back(self, data: bytes) -> None:
@@ -73,13 +73,16 @@ class Connection(asyncio.Protocol):
 
     def write(self, data: bytes) -> None:
         """Dropped if the peer has stopped reading."""
-        if self._transport and not self._transport.is_closing() and not self._writing_paused:
-            self._transport.write(data)
+        if not self._writing_paused and (transport := self._open_transport()):
+            transport.write(data)
 
     async def close(self) -> None:
-        if self._transport and not self._transport.is_closing():
-            self._transport.abort()
+        if transport := self._open_transport():
+            transport.abort()
         await asyncio.wait([self._lost], timeout=_CLOSE_S)
+
+    def _open_transport(self) -> asyncio.Transport | None:
+        return None if not self._transport or self._lost.done() or self._transport.is_closing() else self._transport
 
     def _wake(self) -> None:
         if self._waiter and not self._waiter.done():

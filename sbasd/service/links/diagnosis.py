@@ -13,10 +13,11 @@ PATIENCE_S = 10.0
 _EPHEMERIS_PATIENCE_S = 120.0
 _SAMPLE_BYTES = 8192
 _USES: dict[type, str] = {Observations: MEASUREMENTS, SbasFrame: SBAS, Ephemeris: EPHEMERIDES}
-_MESSAGE_NAMES = {  # of measurements and of SBAS frames
+_MESSAGE_NAMES: dict[str, tuple[str, str | None]] = {  # of measurements and of SBAS frames
     "UBX": ("RXM-RAWX", "RXM-SFRBX"),
     "SBF": ("MeasEpoch", "GEORawL1"),
     "NovAtel": ("RANGE", "RAWSBASFRAME"),
+    "RTCM 3": ("1074 to 1077 or 1004", None),
 }
 
 
@@ -89,7 +90,7 @@ class Diagnosis:
 
     def _enable(self, what: str) -> str:
         if self._config.scheme not in ("serial", "tcp"):
-            return f"The receiver behind it needs {what}."
+            return f"Choose a mount that sends {what}."
         if self._config.configure:
             return f"The receiver must offer {what}."
         return f'Enable {what}, or set "configure: true".'

@@ -92,7 +92,7 @@ class Feed:
         await self._outlet.wait_for_room()
         if self._flush_at_s is not None:
             timeout_s = min(timeout_s, self._flush_at_s - self._time())
-        data = await connection.read(min(timeout_s, TICK_S))
+        data = await connection.read(min(timeout_s, 1.5 * TICK_S))  # not just as the next epoch comes
         if not data and self._flush_at_s is not None and self._time() >= self._flush_at_s:
             self._flush_at_s = None
             self._pass_on(b"", self._decoder.flush())

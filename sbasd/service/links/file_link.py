@@ -3,15 +3,18 @@
 import asyncio
 from collections.abc import Iterator
 
-from sbasd.errors import InputError
+from sbasd.errors import DateNeeded, InputError
 from sbasd.files.inputs import Input
 from sbasd.formats.decoder import Decoder, Hints
 from sbasd.formats.events import Event
 from sbasd.gnss.observations import Observations
 from sbasd.sbas.frame import SbasFrame
+from sbasd.service.clock import host_time_s
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.feed import Outlet
 
+DATE_PATIENCE_S = 10.0
+_DATE_CHECK_S = 0.05
 _BATCH_EVENTS = 64
 _LONGEST_PAUSE_S = 60.0  # of the file's time; a longer gap is skipped
 
@@ -25,15 +28,34 @@ class FileLink:
         self._due_at_s = 0.0
 
     async def run(self) -> None:
-        self.input.hints.near_time_s = self._outlet.near_time_s()
         # In a thread, since unpacking and decoding a chunk would hold up the live sources.
-        self.decoder_type = await asyncio.to_thread(lambda: self.input.decoder_type)
+        parts = await asyncio.to_thread(self.input.parts, [])
+        if len(parts) > 1:
+            raise InputError(f"{self.input.name}: holds {len(parts)} files. Unpack it, and give each as a source.")
+        self.input = parts[0]
+        self.decoder_type = self.input.decoder_type
+        try:
+            count = await self._read()
+        except DateNeeded:
+            self.input.hints.near_time_s = await self._date_from_others()
+            count = await self._read()
+        if not count:
+            raise InputError(f"{self.input.name}: {self.decoder_type.name}, with nothing of use in it")
+
+    async def _read(self) -> int:
         batches, count = self.input.read(), 0
         while (events := await asyncio.to_thread(lambda: next(batches, None))) is not None:
             count += len(events)
             await self._play(events)
-        if not count:
-            raise InputError(f"{self.input.name}: {self.decoder_type.name}, with nothing of use in it")
+        return count
+
+    async def _date_from_others(self) -> float:
+        """The host's clock, which the station gives until it knows better, says nothing about a recording."""
+        for _ in range(round(DATE_PATIENCE_S / _DATE_CHECK_S)):
+            if abs((time_s := self._outlet.near_time_s()) - host_time_s()) > 60:
+                return time_s
+            await asyncio.sleep(_DATE_CHECK_S)
+        raise InputError(f"{self.input.name}: its data carries no week. Add a file of that day's SBAS messages.")
 
     async def _play(self, events: list[Event]) -> None:
         batch: list[Event] = []

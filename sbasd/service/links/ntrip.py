@@ -4,7 +4,6 @@ import asyncio
 import base64
 import os
 import re
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import quote
@@ -12,7 +11,7 @@ from urllib.parse import quote
 from numpy.typing import ArrayLike
 
 from sbasd import __version__
-from sbasd.gnss.time import from_unix
+from sbasd.service.clock import host_time_s
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.connection import Connection, connect
 from sbasd.service.links.errors import Declined, LinkError, Refused, quoted
@@ -50,8 +49,6 @@ class NtripLink:
                 table = await self._stream(connection, head, feed)
         if table is None:
             table = await self._fetch_table()
-        for secret in self._secrets:
-            table = table.replace(os.fsencode(secret) + b";", b"") if len(secret) > 3 else table
         raise Declined(describe_missing_mount(self._url.path, table))
 
     async def _ask(self, connection: Connection) -> Head:
@@ -99,7 +96,7 @@ class NtripLink:
 
     def _gga(self) -> bytes | None:
         xyz_m = self._position()
-        return None if xyz_m is None else position_gga(xyz_m, from_unix(time.time()))
+        return None if xyz_m is None else position_gga(xyz_m, host_time_s())
 
     async def _stream(self, connection: Connection, head: Head, feed: Feed) -> bytes:
         """Returns only if the body turns out to be a source table, and then with that."""

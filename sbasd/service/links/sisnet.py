@@ -46,12 +46,12 @@ def _error_code(line: bytes) -> int | None:
 class _Session:
     """Lines over one connection, with one request in flight."""
 
-    def __init__(self, connection: Connection, feed: Feed, name: str, password: str | None) -> None:
+    def __init__(self, connection: Connection, feed: Feed, name: str, password: str | None, tags_s: deque[int]) -> None:
         self._connection, self._feed, self._name, self.password = connection, feed, name, password
         self._lines: deque[bytes] = deque()
         self._rest = b""
         self.now_s = asyncio.get_running_loop().time
-        self.last_tag_s: int | None = None
+        self.tags_s = tags_s
 
     async def ask(self, request: str, timeout_s: float) -> bytes | None:
         """The answer, an error line, or None if neither came. Other messages are delivered meanwhile."""
@@ -84,8 +84,8 @@ class _Session:
         for line in lines:
             if line.upper().startswith((b"*TXT", b"*ERR")):
                 log.info("%s: the server says %s", self._name, quoted(line, self.password))
-            elif line[:4].upper() == b"*MSG":
-                self.last_tag_s = _tag_s(line) or self.last_tag_s
+            elif tag_s := _tag_s(line):
+                self.tags_s.append(tag_s)
         self._feed.deliver(b"".join(line + b"\r\n" for line in data))
 
     def _split(self, data: bytes) -> None:
@@ -101,21 +101,19 @@ class SisnetLink:
     def __init__(self, config: SourceConfig) -> None:
         self._config = config
         self._name = config.name or config.label
-        self._reached_s: int | None = None  # the last tag of the connections before
+        # Of the latest messages delivered. One tag would not do: they may come out of order, with a cut among them.
+        self._tags_s: deque[int] = deque(maxlen=10)
         self._broken_warm_ups = 0
 
     async def run(self, feed: Feed) -> None:
         password = self._config.password()
         async with connect(self._config.parts.address) as connection:
-            session = _Session(connection, feed, self._name, password)
+            session = _Session(connection, feed, self._name, password, self._tags_s)
             newest = await self._log_in(session)
             feed.connected()
-            try:
-                streams = await self._start(session, await self._warm_up(session, newest))
-                feed.expect_data_within(SILENCE_S)
-                await self._follow(session, streams)
-            finally:
-                self._reached_s = session.last_tag_s or self._reached_s
+            streams = await self._start(session, await self._warm_up(session, newest))
+            feed.expect_data_within(SILENCE_S)
+            await self._follow(session, streams)
 
     async def _log_in(self, session: _Session) -> bytes | None:
         """Returns the newest message, if the server tells it."""
@@ -128,32 +126,33 @@ class SisnetLink:
         newest = await session.ask("MSG", ANSWER_S)
         return newest if newest and _tag_s(newest) else None
 
-    async def _warm_up(self, session: _Session, newest: bytes | None) -> int | None:
-        """Returns the tag that it reached, if the server offers past messages."""
+    async def _warm_up(self, session: _Session, newest: bytes | None) -> bool:
+        """Returns whether the server offers past messages."""
         if self._broken_warm_ups >= _MOST_BROKEN_WARM_UPS:
-            return None
+            return False
         self._broken_warm_ups += 1
-        offered = await _recall(session, self._reached_s, newest)
+        offered = await _recall(session, set(self._tags_s), newest)
         await _fetch_ionosphere(session)
         self._broken_warm_ups = 0
-        return (session.last_tag_s or self._reached_s) if offered else None
+        return offered
 
-    async def _start(self, session: _Session, warmed_until_s: int | None) -> bool:
+    async def _start(self, session: _Session, can_recall: bool) -> bool:
         """Returns whether the server streams."""
+        known_s = set(self._tags_s)
         line = await session.ask("START", ANSWER_S)
         if line is None or _error_code(line) is not None:
             log.info("%s: the server does not stream, so it is polled", self._name)
             return False
         if first := line if _tag_s(line) else await session.wait(ANSWER_S, (b"*MSG",)):
             session.deliver([first])
-        if warmed_until_s and (session.last_tag_s or 0) > warmed_until_s + 1:  # some went by while warming up
-            await _recall(session, warmed_until_s, None)
+        if can_recall and known_s and self._tags_s[-1] > max(known_s) + 1:  # some went by while warming up
+            await _recall(session, known_s | {self._tags_s[-1]}, None)
         return True
 
     async def _follow(self, session: _Session, streams: bool) -> None:
         ionosphere_due_s = session.now_s() + IONOSPHERE_INTERVAL_S
         while True:
-            if not streams and (line := await session.ask("MSG", ANSWER_S)) and _tag_s(line) != session.last_tag_s:
+            if not streams and (line := await session.ask("MSG", ANSWER_S)) and _tag_s(line) not in self._tags_s:
                 session.deliver([line])
             await session.wait(TICK_S if streams else POLL_S)
             if session.now_s() >= ionosphere_due_s and not self._broken_warm_ups:
@@ -167,25 +166,26 @@ async def _fetch_ionosphere(session: _Session) -> None:
         session.deliver([line])
 
 
-async def _recall(session: _Session, after_s: int | None, newest: bytes | None) -> bool:
-    """Delivers past messages in order of time. Returns whether the server offers them."""
-    newest_s = (_tag_s(newest) if newest else session.last_tag_s) or 0
-    after_s = after_s if after_s is not None and (after_s <= newest_s or not newest_s) else 0
-    found: dict[int, tuple[int, bytes]] = {}  # by tag, with how long it matters
-    until_s, offered = session.now_s() + WARM_UP_S, True
+async def _recall(session: _Session, known_s: set[int], newest: bytes | None) -> bool:
+    """Delivers, in order, the messages since the first known one. Returns whether the server offers them."""
+    found: dict[int, tuple[int, bytes]] = {}  # by tag, with how long each matters
+    if newest and (tag_s := _tag_s(newest)):
+        found[tag_s] = 1, newest
+    newest_s = max(found or known_s, default=0)
+    after_s = min(known_s, default=0)
+    after_s = after_s if after_s <= newest_s else 0  # the server has gone back in time
+    until_s, offered, answered = session.now_s() + WARM_UP_S, True, False
     for kind, span_s in _RECALL_S.items():
         for place in range(1, _MOST_PER_TYPE + 1):
             if not offered or session.now_s() >= until_s:
                 break
             line = await session.ask(f"GETMSG,{kind},{place}", ANSWER_S)
-            offered = line is not None and (bool(found) or _error_code(line) != _UNKNOWN_COMMAND)
+            offered = line is not None and (answered or _error_code(line) != _UNKNOWN_COMMAND)
             if line is None or (tag_s := _tag_s(line)) is None:
                 break
-            newest_s, found[tag_s] = max(newest_s, tag_s), (span_s, line)
+            answered, newest_s, found[tag_s] = True, max(newest_s, tag_s), (span_s, line)
             if tag_s <= max(after_s, newest_s - span_s):
                 break
-    lines = {tag_s: line for tag_s, (span_s, line) in found.items() if tag_s > max(after_s, newest_s - span_s)}
-    if newest and (tag_s := _tag_s(newest)) and tag_s != after_s:
-        lines[tag_s] = newest
-    session.deliver([lines[tag_s] for tag_s in sorted(lines)])
+    wanted = {tag_s for tag_s, (span_s, _) in found.items() if tag_s > max(after_s, newest_s - span_s)}
+    session.deliver([found[tag_s][1] for tag_s in sorted(wanted - known_s)])
     return offered

@@ -10,6 +10,8 @@ from typing import Any, Protocol
 from sbasd.errors import InputError, SbasdError
 from sbasd.formats.decoder import Decoder, Hints, MeasurementRank
 from sbasd.formats.events import Event
+from sbasd.gnss.time import WEEK_S
+from sbasd.service.clock import host_time_s
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.errors import LinkError
 from sbasd.service.links.feed import Feed, Outlet
@@ -49,6 +51,7 @@ class Source:
         self.config = config
         self.name = config.name or config.label
         self.hints = Hints(geo_prn=config.geo_prn)
+        self.hints.latest_time_s = max(self.hints.latest_time_s, host_time_s() + WEEK_S)
         self._outlet = Outlet(on_bytes, on_events, near_time_s, wait_for_room)
         self._on_break, self._position = on_break, position
         self._file = FileLink(config, self.hints, self._outlet) if config.is_file else None
