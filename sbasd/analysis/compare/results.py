@@ -15,7 +15,25 @@ from sbasd.engine.station import Position
 from sbasd.gnss.arrays import Bools, Floats
 
 _MODELS = ("sbas", "ionex", "nequick-g", "ntcm-g", "klobuchar")  # the best to judge the receiver's bias by, first
-_LEAST_COMMON_SHARE = 0.1
+_LEAST_COMMON_SHARE = 0.5
+
+
+class Basis(NamedTuple):
+    common: Bools
+    apart: list[str]  # the methods that have too little of it, and are judged on what they have
+
+
+def fair_basis(has_value: dict[str, Bools]) -> Basis:
+    """Methods are compared where all have a value, but one that has few does not take the rest from the others."""
+    names = sorted(has_value, key=lambda name: (name != "sbas", -has_value[name].sum()))
+    common, apart = has_value[names[0]], []
+    least = _LEAST_COMMON_SHARE * common.sum()
+    for name in names[1:]:
+        if (common & has_value[name]).sum() >= least:
+            common = common & has_value[name]
+        else:
+            apart.append(name)
+    return Basis(common, apart)
 
 
 class Delays(NamedTuple):
@@ -65,17 +83,12 @@ class Results:
         return {name: enu_m for name, enu_m in joined.items() if np.isfinite(enu_m[0]).any()}
 
     @cached_property
-    def common(self) -> Bools | None:
-        """The epochs that all methods solved, which is the fair basis; None if they are too few to stand for all."""
-        solved = np.array([np.isfinite(enu_m[0]) for enu_m in self.errors_enu_m.values()])
-        if not len(solved) or solved.all(axis=0).sum() < _LEAST_COMMON_SHARE * solved.sum(axis=1).max():
-            return None
-        common: Bools = solved.all(axis=0)
-        return common
+    def basis(self) -> Basis:
+        return fair_basis({name: np.isfinite(enu_m[0]) for name, enu_m in self.errors_enu_m.items()})
 
     def judged_m(self, name: str) -> Floats:
         enu_m = self.errors_enu_m[name]
-        return enu_m[:, np.isfinite(enu_m[0]) if self.common is None else self.common].astype(float)
+        return enu_m[:, np.isfinite(enu_m[0]) if name in self.basis.apart else self.basis.common].astype(float)
 
     @cached_property
     def delays(self) -> Delays | None:
@@ -86,10 +99,9 @@ class Results:
         bias_m = float(sums[0] / sums[1])
         modelled_m = {name: np.concatenate(parts) for name, parts in self._modelled_m.items()}
         modelled_m = {name: values_m for name, values_m in modelled_m.items() if np.isfinite(values_m).any()}
-        shared = np.isfinite(list(modelled_m.values())).all(axis=0)
-        kept = shared if shared.mean() >= _LEAST_COMMON_SHARE else slice(None)
-        measured_m = np.concatenate(self._measured_m)[kept] - bias_m
-        return Delays(bias_m, measured_m, {name: values_m[kept] for name, values_m in modelled_m.items()})
+        common, apart = fair_basis({name: np.isfinite(values_m) for name, values_m in modelled_m.items()})
+        judged_m = {name: m if name in apart else np.where(common, m, np.nan) for name, m in modelled_m.items()}
+        return Delays(bias_m, np.concatenate(self._measured_m) - bias_m, judged_m)
 
     def accuracy(self, name: str) -> Figures:
         east_m, north_m, up_m = self.judged_m(name)
@@ -103,7 +115,8 @@ class Results:
             "bias_up_m": up_m.mean(),
         }
         epochs = int(np.isfinite(self.errors_enu_m[name][0]).sum())
-        return {"epochs": epochs, **{key: round(float(value), 4) for key, value in lengths_m.items()}}
+        rounded_m = {key: round(float(value), 4) for key, value in lengths_m.items()}
+        return {"epochs": epochs, "on_common_epochs": name not in self.basis.apart, **rounded_m}
 
     def delay_figures(self) -> Figures | None:
         if self.delays is None:

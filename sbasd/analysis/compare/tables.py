@@ -51,7 +51,7 @@ def figures_of(comparison: Comparison, results: Results, known: KnownPosition, b
         "start": gps_iso(results.time_s[0]),
         "end": gps_iso(results.time_s[-1]),
         "epochs": len(results.time_s),
-        "common_epochs": None if results.common is None else int(results.common.sum()),
+        "common_epochs": int(results.basis.common.sum()) if ran else 0,
         "position": known._asdict(),
         "base": base._asdict() if base else None,
         "methods": {name: results.accuracy(name) for name in ran},
@@ -66,16 +66,13 @@ def blocks_of(figures: Figures) -> list[Block]:
         if position:
             about.append((label, f"{','.join(fixed(m, 3) for m in position['xyz_m'])} ({position['origin']})"))
     blocks: list[Block] = [Table("Inputs", (), about, (0, 1))]
-    if figures["methods"]:
-        common = figures["common_epochs"]
-        basis = (
-            f"the {common} epochs that every method solved" if common else "each method's own epochs: few are shared"
-        )
-        rows = [
-            [name, *(fixed(accuracy[key]) for key in _HEADINGS), str(accuracy["epochs"])]
-            for name, accuracy in figures["methods"].items()
-        ]
-        blocks.append(Table(f"Errors in metres, over {basis}", ["method", *_HEADINGS.values(), "epochs solved"], rows))
+    rows = [
+        [name + ("" if f["on_common_epochs"] else " *"), *(fixed(f[key]) for key in _HEADINGS), str(f["epochs"])]
+        for name, f in figures["methods"].items()
+    ]
+    note = "* over its own epochs, since it solved few of those" if any(row[0][-1] == "*" for row in rows) else ""
+    title = f"Errors in metres, over the {figures['common_epochs']} epochs that the methods share"
+    blocks.append(Table(title, ["method", *_HEADINGS.values(), "epochs solved"], rows, note=note))
     if delays := figures["delays"]:
         rows = [
             [name, fixed(f["mean_m"]), fixed(f["rms_m"]), str(f["samples"])] for name, f in delays["models"].items()

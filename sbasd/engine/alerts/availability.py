@@ -1,6 +1,7 @@
-"""operation_lost. While a station acquires, an operation that it has not had yet is not lost."""
+"""operation_lost. What a station is still acquiring, at the start or after a break of its own, is not lost."""
 
 from sbasd.engine.alerts.alert import Key
+from sbasd.engine.alerts.breaks import Breaks
 from sbasd.engine.alerts.episodes import Episodes
 from sbasd.engine.alerts.rows import Row
 from sbasd.engine.alerts.settings import AlertSettings
@@ -8,23 +9,27 @@ from sbasd.engine.solutions import Mode, Solutions
 from sbasd.sbas.operations import OPERATIONS, Operation
 from sbasd.sbas.reasons import Reason
 
+_FAST_CORRECTIONS_S = 30.0  # to hear two of each again
+
 
 class Availability:
     def __init__(self, episodes: Episodes) -> None:
         self._episodes = episodes
         self._first_s: float | None = None
-        self._offered_by: dict[str, set[int]] = {name: set() for name in OPERATIONS}
+        self._offered_by: dict[str, dict[int, float]] = {name: {} for name in OPERATIONS}  # when each GEO last did
+        self._breaks = Breaks()
 
     def judge(self, settings: AlertSettings, solutions: Solutions, epoch: list[Row], retired: set[int]) -> None:
         episodes, time_s = self._episodes, epoch[0].time_s
         if self._first_s is None:
             self._first_s = time_s
+        self._breaks.note(time_s)
         for name in settings.operations:
             operation, offered_by = OPERATIONS[name], self._offered_by[name]
             lacking = []
             for row in epoch:
                 if row.offers(operation):
-                    offered_by.add(row.geo)
+                    offered_by[row.geo] = time_s
                     if episodes.open:
                         episodes.begins(Key("operation_lost", row.geo, None, name), False, time_s, settings.hold_s)
                 elif row.geo not in retired:
@@ -35,8 +40,16 @@ class Availability:
                 key, had_it = Key("operation_lost", row.geo, None, name), row.geo in offered_by
                 if not had_it and offered_by and key in episodes.open and not self._was_lost(key):
                     episodes.withdraw(key, time_s, "another GEO offers it")
-                elif episodes.begins(key, True, time_s, settings.hold_s) and (had_it or overdue):
+                elif episodes.begins(key, True, time_s, settings.hold_s) and (
+                    overdue or (had_it and not self._reacquiring(settings, offered_by[row.geo], time_s))
+                ):
                     self._raise(key, solutions, row, epoch, had_it)
+
+    def _reacquiring(self, settings: AlertSettings, offered_s: float, time_s: float) -> bool:
+        """The longer the break, the more has timed out. Further breaks do not put the alert off for ever."""
+        start_s, end_s = self._breaks.start_s, self._breaks.end_s
+        allowed_s = min(end_s - start_s + _FAST_CORRECTIONS_S, settings.acquisition_s)
+        return start_s - settings.acquisition_s <= offered_s <= start_s and time_s - end_s < allowed_s
 
     def _was_lost(self, key: Key) -> bool:
         return bool(self._episodes.open[key].alert.evidence.get("was_available", True))

@@ -8,6 +8,7 @@ from itertools import takewhile
 from typing import Generic, TypeVar
 
 from sbasd.engine.alerts.alert import Key
+from sbasd.engine.alerts.breaks import Breaks
 from sbasd.engine.alerts.episodes import Episodes
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.sky import Sky
@@ -53,12 +54,14 @@ class BroadcastWatch:
         self._episodes, self._sky = episodes, sky
         self._geos = {prn: _Geo(timeline, skip_old=True) for prn, timeline in sky.geos.items()}
         self._first_s: float | None = None
+        self._breaks = Breaks()
         self._last_event_s: dict[Key, float] = {}
         self.retired: set[int] = set()  # heard once, not asked for by name, and long gone
 
     def judge(self, settings: AlertSettings, time_s: float) -> None:
         if self._first_s is None or self._first_s > time_s:
             self._first_s = time_s
+        self._breaks.note(time_s)
         for prn, timeline in self._sky.geos.items():
             geo = self._geos.get(prn)
             if geo is None:
@@ -97,6 +100,7 @@ class BroadcastWatch:
             return
         # One that has not been heard since the start may be waiting for its link or for the receiver to find it.
         wait_s = settings.geo_silent_s if last_s + LAST_BIT_S + 1 >= first_s else settings.acquisition_s
+        since_s = max(since_s, self._breaks.end_s)
         if self._episodes.begins(key, True, time_s, settings.hold_s) and time_s - since_s >= wait_s:
             last = None if last_s == NEVER_S else utc_iso(last_s)
             summary = f"PRN {prn} is silent: no message " + (f"since {last}" if last else "has come from it")

@@ -39,7 +39,9 @@ class Residuals:
 
     @property
     def fit_another_position(self) -> bool:
-        return len(self.names) >= _FEWEST_TO_CROSS_CHECK and bool(self._fit_squares <= _EXPLAINED**2 * self._squares)
+        """Whether the ranges agree among themselves, with no one satellite to blame."""
+        agree = len(self.names) >= _FEWEST_TO_CROSS_CHECK and self._fit_squares <= _EXPLAINED**2 * self._squares
+        return bool(agree) and not self.worst()[1]
 
     def past_bound(self, limit: float) -> dict[str, float]:
         """The satellites whose residual is over limit sigmas, with that residual.
@@ -80,7 +82,7 @@ def diagnose(solutions: Solutions, row: Row, epoch: list[Row]) -> Diagnosis:
     # Losing any satellite widens the protection levels, so a lower index alone proves nothing.
     if explains and removes:
         cause, words = "satellite", f"Leaving out {name} removes it."
-    elif residuals.fit_another_position and not explains:
+    elif residuals.fit_another_position:
         cause, words = "position", "The ranges agree on another position: check the known position and the antenna."
     else:
         cause, words = "unknown", f"No one exclusion explains it; {name} is the worst satellite."

@@ -73,7 +73,7 @@ def _judge_residuals(episodes: Episodes, settings: AlertSettings, solutions: Sol
     if row.worst_residual > settings.residual_sigmas:
         residuals = Residuals(solutions, row.number)
         # A wrong known position puts many satellites past their bounds, through no fault of theirs.
-        if residuals.worst()[1] or not residuals.fit_another_position:
+        if not residuals.fit_another_position:
             found = residuals.past_bound(settings.residual_sigmas)
     for key in [key for key in episodes.open if key[:2] == ("residual", row.geo) and key.satellite not in found]:
         episodes.begins(key, False, row.time_s, settings.hold_s)

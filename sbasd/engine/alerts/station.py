@@ -47,7 +47,7 @@ class StationAlerts:
             self._availability.judge(settings, solutions, epoch, self._broadcast.retired)
             if len(epoch) > 1:
                 self._disagreement.judge(settings, solutions, epoch)
-            self._steady_offset.judge(settings, epoch)
+            self._steady_offset.judge(settings, solutions, epoch)
             self._gives.locate(solutions, epoch)
             if epoch[0].time_s in roti:
                 judge_roti(episodes, settings, solutions, epoch[0], roti[epoch[0].time_s])

@@ -7,18 +7,20 @@ from operator import attrgetter
 import numpy as np
 
 from sbasd.engine.alerts.alert import Key
+from sbasd.engine.alerts.diagnosis import Residuals
 from sbasd.engine.alerts.episodes import Episodes
 from sbasd.engine.alerts.rows import Row
 from sbasd.engine.alerts.settings import AlertSettings
-from sbasd.engine.solutions import Mode
+from sbasd.engine.solutions import Mode, Solutions
 from sbasd.gnss.arrays import Floats
+from sbasd.sbas.tables import VERTICAL_K
 
 _KEY = Key("wrong_position")
 _BIN_S = 300
-# How many bins, and how many times the threshold the offset must be to be believed that soon
-_WINDOWS = ((2, 10.0), (12, 3.0), (72, 1.0))
+# A number of bins; how many times the threshold an offset must be to be believed that soon; and the share of
+# the offset within which half the bins must lie
+_WINDOWS = ((2, 10.0, 0.1), (12, 3.0, 0.5), (72, 1.0, 0.5))
 _RECENT_BINS = 6
-_STEADY_SHARE = 0.5  # of the offset, within which most bins lie
 _NPA_ALLOWANCE = 5.0  # without the grid, errors of metres last for hours
 _SCALE = np.array([1.0, 1.0, 0.5])  # heights are twice as noisy
 _LEAST_HPL = attrgetter("hpl_m")
@@ -36,11 +38,13 @@ class SteadyOffset:
         self._bin = 0.0
         self._sums = (0.0, 0.0, 0.0, 0.0, 0)
 
-    def judge(self, settings: AlertSettings, epoch: list[Row]) -> None:
+    def judge(self, settings: AlertSettings, solutions: Solutions, epoch: list[Row]) -> None:
         measured = [row for row in epoch if not math.isnan(row.error_enu_m[0])]
         if not measured:
             return
         row = min(measured, key=_LEAST_HPL)
+        if row.worst_residual > VERTICAL_K and not Residuals(solutions, row.number).fit_another_position:
+            return  # a bad range also gives a steady offset
         if (this_bin := round(row.time_s) // _BIN_S) != self._bin:
             *sums, count = self._sums
             self._bin, self._sums = this_bin, (0.0, 0.0, 0.0, 0.0, 0)
@@ -53,16 +57,16 @@ class SteadyOffset:
     def _judge_bins(self, threshold_m: float, time_s: float) -> None:
         bins = np.array(self._bins)
         recent_m = np.median(bins[-_RECENT_BINS:, :3], axis=0)
-        for count, factor in _WINDOWS:
+        for count, factor, steady_share in _WINDOWS:
             if len(bins) < count:
                 break
             enu_m = bins[-count:, :3]
             offset_m = np.median(enu_m, axis=0)
             size_m = _size_m(offset_m)
             limit_m = threshold_m * max(factor, _NPA_ALLOWANCE if bins[-count:, 3].mean() > 0.5 else 0)
-            scatter_m = np.median(_size_m(enu_m - offset_m)) * (_STEADY_SHARE / 0.1 if count == 2 else 1)
+            scatter_m = np.median(_size_m(enu_m - offset_m))
             still_there = count <= _RECENT_BINS or _size_m(recent_m) > size_m / 2
-            if size_m > limit_m and scatter_m < _STEADY_SHARE * size_m and still_there:
+            if size_m > limit_m and scatter_m < steady_share * size_m and still_there:
                 if self._episodes.begins(_KEY, True, time_s, 0.0):
                     self._raise(offset_m, count * _BIN_S, time_s)
                 return
