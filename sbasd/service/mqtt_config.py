@@ -130,7 +130,9 @@ class MqttClient(aiomqtt.Client):
 
     def abort(self) -> None:
         """Drops the connection without a goodbye, which a stalled broker would never answer."""
-        self._disconnected.add_done_callback(lambda done: done.cancelled() or done.exception())  # it is expected
+        self._client.on_connect = self._client.on_disconnect = None  # nobody waits for either any more
+        if self._disconnected.done() and not self._disconnected.cancelled():
+            self._disconnected.exception()  # or asyncio would log it as overlooked
         connection = self._client.socket()
         if isinstance(connection, socket.socket):
             with suppress(OSError):
