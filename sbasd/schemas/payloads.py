@@ -36,11 +36,7 @@ class Stamp(TypedDict):
     time: Utc
 
 
-class Solution(Stamp):
-    """One epoch solved with one GEO's corrections; also sent when there is no solution. Lengths in metres."""
-
-    geo: Prn
-    mode: Mode
+class Fix(Stamp):
     x: Annotated[Number, _is("ECEF")]
     y: Number
     z: Number
@@ -52,10 +48,17 @@ class Solution(Stamp):
     up: Number
     hpe: Size
     vpe: Size
+    satellites: Annotated[str, _is("Those used, as in 'G03 G06 G09'")]
+
+
+class Solution(Fix):
+    """One epoch solved with one GEO's corrections; also sent when there is no solution. Lengths in metres."""
+
+    geo: Prn
+    mode: Mode
     hpl: Size
     vpl: Annotated[Size, _is("In PA only")]
     safety_index: Annotated[Size, _is("The greater of hpe / hpl and vpe / vpl; above 1 is misleading information")]
-    satellites: Annotated[str, _is("Those used, as in 'G03 G06 G09'")]
     operations: Annotated[list[str], _is("Those whose alert limits the protection levels meet")]
     reason: Annotated[str | None, _is("Why there is no solution")]
     pa_reason: Annotated[str | None, _is("Why there is no PA solution")]
@@ -170,22 +173,10 @@ class Outlook(Stamp):
     without_orbit: WithoutOrbit
 
 
-class Compare(Stamp):
+class Compare(Fix):
     """One epoch solved by another method than SBAS, which has no protection levels. Lengths in metres."""
 
     method: str
-    x: Annotated[Number, _is("ECEF")]
-    y: Number
-    z: Number
-    latitude: Latitude | None
-    longitude: Longitude | None
-    height: Annotated[Number, _is("Above the ellipsoid")]
-    north: Annotated[Number, _is("Error from the known position; null without one")]
-    east: Number
-    up: Number
-    hpe: Size
-    vpe: Size
-    satellites: Annotated[str, _is("Those used, as in 'G03 G06 G09'")]
     needs: Annotated[str | None, _is("What the method lacks, when there is no solution")]
 
 

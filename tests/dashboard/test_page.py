@@ -110,7 +110,7 @@ def test_the_map_and_the_outlook_appear_and_are_marked_once_old(browser, bench):
         described(page, "#map").to_have_attribute("aria-label", "APV-I is available at 2 of 6 points")
         expect(page.locator("#map")).to_contain_text("no orbit yet for G05")
         expect(page.locator("#outlook")).to_contain_text(re.compile("Prediction.*APV-I out at 02:30"))
-        assert page.locator(".old").count() == 0
+        expect(page.locator(".old")).to_have_count(0)
         bench.send("paris/geo/120/solution", solution(1000))
         expect(page.locator("#map.old, #outlook.old")).to_have_count(2)
 

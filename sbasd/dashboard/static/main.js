@@ -78,8 +78,8 @@ function attempt(panel, isOld, draw) {
 
 function showStation(station, stale, cutOff) {
   const operations = station.status.operations ?? [];
-  const operation =
-    operations.find(({ name }) => name === chosen("operation")) ?? operations.find(({ val_m }) => val_m) ?? operations[0];
+  const usual = operations.find(({ val_m }) => val_m) ?? operations[0];
+  const operation = operations.find(({ name }) => name === chosen("operation")) ?? usual;
   show($("#operation"), operations.map(({ name }) => h("option", name)));
   if ($("#operation").value !== operation?.name) $("#operation").value = operation?.name;
   const geo = station.geo ?? { epochs: [] };

@@ -77,7 +77,9 @@ function gridScale(monitored) {
 function drawKey(world, { ticks, share }) {
   const { em } = world;
   const [left, top, bottom] = [world.right + 0.5 * em, 2 * em, world.bottom - 0.5 * em];
-  for (let y = top; y < bottom; y += 1) world.box(left, y, 0.7 * em, 1.5, { fill: ramp((bottom - y) / (bottom - top)) });
+  for (let y = top; y < bottom; y += 1) {
+    world.box(left, y, 0.7 * em, 1.5, { fill: ramp((bottom - y) / (bottom - top)) });
+  }
   for (const tick of ticks) world.text(String(tick), left + em, bottom - share(tick) * (bottom - top));
   world.text("m", left, 0.7 * em);
 }

@@ -57,10 +57,11 @@ export function stations(panel, state, stale) {
     .map((station) => (stale ? { ...station, ...unknown } : station));
   const troubled = stale ? 0 : found.filter(({ level }) => level !== "ok").length;
   const cards = found.length <= MOST_CARDS ? found.length : Math.min(troubled, MOST_CARDS);
+  const size = found.length <= MOST_LARGE_CARDS ? ".large" : "";
   note(panel, found.length < state.stations.length ? `${found.length} of ${state.stations.length}` : "");
   fill(
     panel,
-    h(found.length <= MOST_LARGE_CARDS ? "div.cards.large" : "div.cards", found.slice(0, cards).map((station) => tile(station, true))),
+    h(`div.cards${size}`, found.slice(0, cards).map((station) => tile(station, true))),
     h("div.chips", found.slice(cards).map((station) => tile(station, false))),
   );
 }

@@ -45,7 +45,8 @@ export function scatter(panel, { geo: { epochs } }) {
 
 export function sky(panel, { geo }) {
   const satellites = geo.satellites?.satellites ?? [];
-  const summary = geo.satellites ? `${satellites.filter(({ used }) => used).length} used of ${satellites.length}` : "";
+  const inUse = satellites.filter(({ used }) => used);
+  const summary = geo.satellites ? `${inUse.length} used of ${satellites.length}` : "";
   note(panel, summary);
   const plot = new Plot($("canvas", panel), `Sky plot: ${summary}`);
   const at = compass(plot, [[1 / 3, "60°"], [2 / 3, "30°"], [1, ""]]);

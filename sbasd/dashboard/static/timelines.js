@@ -2,7 +2,7 @@
 
 import { $, note, noteMissingOrbits } from "./dom.js";
 import { duration, fixed, gpsSeconds, timeOfDay, utcOffset } from "./format.js";
-import { Plot, multiples, roundUp } from "./plot.js";
+import { Plot, clamp, multiples, roundUp } from "./plot.js";
 
 export const DIRECTIONS = {
   horizontal: { error: "hpe", level: "hpl", limit: "hal_m", names: ["HPE", "HPL", "HAL"] },
@@ -12,8 +12,12 @@ const SHORTEST_SPAN_S = 120;
 const TICKS_S = [30, 60, 120, 300, 600, 900, 1800, 3600];
 const LEVEL_LOOK = { width: 2.2 };
 
-export const misleads = (epoch, { error, level }) => epoch[level] != null && epoch[error] > epoch[level];
-export const greatest = (items, key) => items.reduce((most, item) => Math.max(most, item[key] ?? 0), 0);
+const misleads = (epoch, { error, level }) => epoch[level] != null && epoch[error] > epoch[level];
+
+function scaleTop(points, keys, limitM) {
+  const mostM = points.reduce((most, point) => Math.max(most, ...keys.map((key) => point[key] ?? 0)), 0);
+  return 1.15 * clamp(mostM, limitM, 3 * limitM);
+}
 
 function timeAxes(plot, fromS, toS, topM) {
   plot.frame([1.5, 1.8, 1.5, 2.4], [fromS, toS], [0, topM]);
@@ -59,7 +63,7 @@ function drawTimeline(canvas, direction, points, operations, operation) {
 
   const approachesM = operations.filter(({ val_m }) => val_m).map((each) => each[limit]);
   const limitM = Math.max(operation?.[limit] ?? 0, ...approachesM) || 40;
-  const topM = 1.15 * Math.max(limitM, Math.min(Math.max(greatest(points, level), greatest(points, error)), 3 * limitM));
+  const topM = scaleTop(points, [level, error], limitM);
   const spanS = Math.max(SHORTEST_SPAN_S, last.utcS - points[0].utcS);
   timeAxes(plot, last.utcS - spanS, last.utcS, topM);
   const misleading = points.filter((point) => misleads(point, direction));
@@ -108,8 +112,7 @@ export function outlook(panel, { geo, operations, operation }) {
 
   const plot = new Plot($("canvas", panel), `Predicted protection levels: ${summary}`);
   const limitM = operation?.val_m ?? operation?.hal_m ?? 50;
-  const mostM = Math.max(greatest(points, "hpl"), greatest(points, "vpl"));
-  timeAxes(plot, startS, endS, 1.15 * Math.max(limitM, Math.min(mostM, 3 * limitM)));
+  timeAxes(plot, startS, endS, scaleTop(points, ["hpl", "vpl"], limitM));
   const band = { fill: "warning", alpha: 0.3 };
   plot.clipped(() => {
     for (const { fromS, toS } of outages) {
