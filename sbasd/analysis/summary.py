@@ -10,7 +10,20 @@ from sbasd.gnss.time import gps_iso
 from sbasd.sbas.operations import OPERATIONS
 from sbasd.sbas.reasons import Reason
 
+LENGTH_NAMES = {"hpe": "HPE", "vpe": "VPE", "hpl": "HPL", "vpl": "VPL", "npa_hpl": "HPL in NPA"}
 _SMALLEST_M, _BINS_PER_E_FOLD, _BINS = 1e-3, 4000, 100_000
+
+
+def lengths_m(solutions: Solutions) -> dict[str, Floats]:
+    """NPA's looser rules give another quantity than PA's HPL, so the two are kept apart."""
+    precision = solutions.mode == Mode.PA
+    return {
+        "hpe": solutions.hpe_m,
+        "vpe": solutions.vpe_m,
+        "hpl": np.where(precision, solutions.hpl_m, np.nan),
+        "vpl": solutions.vpl_m,
+        "npa_hpl": np.where(precision, np.nan, solutions.hpl_m),
+    }
 
 
 class Distribution:
@@ -46,7 +59,7 @@ class _GeoSummary:
         self._modes = np.zeros(len(Mode), int)
         self._reasons: Counter[int] = Counter()
         self._available: Counter[str] = Counter()
-        self._lengths = {name: Distribution() for name in ("HPE", "VPE", "HPL", "VPL")}
+        self._lengths = {name: Distribution() for name in LENGTH_NAMES}
         self._misleading = 0
         self._first_misleading_s = 0.0
         self._worst_index = 0.0
@@ -57,9 +70,8 @@ class _GeoSummary:
         self._reasons.update(reason[reason != Reason.NONE].tolist())
         for name, operation in OPERATIONS.items():
             self._available[name] += int(np.count_nonzero(solutions.available(operation)[rows]))
-        lengths_m = solutions.hpe_m, solutions.vpe_m, solutions.hpl_m, solutions.vpl_m
-        for distribution, values_m in zip(self._lengths.values(), lengths_m, strict=True):
-            distribution.add(values_m[rows])
+        for name, values_m in lengths_m(solutions).items():
+            self._lengths[name].add(values_m[rows])
         index = solutions.safety_index[rows]
         misleading_s = solutions.time_s[rows][index > 1]
         if len(misleading_s) and not self._misleading:
@@ -74,11 +86,11 @@ class _GeoSummary:
         lines += [f"  falling short  {count} x {Reason(code).text}" for code, count in self._reasons.most_common(2)]
         if none == epochs:
             return lines
-        lengths = [f"{name} {d.percentile_m(95):.2f} m" for name, d in self._lengths.items() if d.count]
+        lengths = [f"{LENGTH_NAMES[name]} {d.percentile_m(95):.2f} m" for name, d in self._lengths.items() if d.count]
         shares = [f"{name} {100 * count / epochs:.2f} %" for name, count in self._available.items() if count]
         lines.append(f"  95 %           {', '.join(lengths)}")
         lines.append(f"  available      {', '.join(shares) or 'no operation'} (of all epochs)")
-        if not self._lengths["HPE"].count:
+        if not self._lengths["hpe"].count:
             return [*lines, "  integrity      not checked: no known position (--position or --llh)"]
         found = (
             f"{self._misleading} MI epochs, from {gps_iso(self._first_misleading_s)}" if self._misleading else "no MI"

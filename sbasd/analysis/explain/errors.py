@@ -13,7 +13,7 @@ from sbasd.sbas.reasons import Reason
 _STANDS_OUT = 2.0  # sigmas, which are overbounds: a sound range seldom reaches one
 _LEFT_OVER = 0.25  # an explanation may leave this much of the sum of squares
 _QUIET = 0.25  # of the present offset; less counts as before it began
-_MATCHES = (0.6, 1.4)  # a term's change over the offset's
+_TOLERANCE = 0.4  # by which a term's change may differ from the offset's, as a share of that
 _LEAST_FOR_TEST = 6  # satellites; with five, every range fits the others equally badly
 
 
@@ -106,7 +106,7 @@ def _term_changes_m(case: Case, row: int) -> dict[str, Floats]:
         "long_term": terms.long_term_clock_m - orbit_m,
         "grid": -terms.ionosphere_m,
         "smoothing": terms.smoothed_range_m - observations.code_m,
-        "code": np.where(unbroken, terms.smoothed_range_m - observations.phase_m, np.nan),
+        "divergence": np.where(unbroken, observations.code_m - observations.phase_m, np.nan),
     }
     return {name: values_m[-1] - values_m[row] for name, values_m in series_m.items()}
 
@@ -125,46 +125,64 @@ def _origin(case: Case, mix: Floats, offset_m: Floats, column: int) -> tuple[Cau
     row = last(np.abs(offset_m) < _QUIET * abs(offset_m[-1]))
     if row is None:
         fast_m = _mixed_m(terms.prc_m[-1], mix, used)
-        if _MATCHES[0] < fast_m / offset_m[-1] < _MATCHES[1]:
+        if _matches(fast_m / offset_m[-1]):
             why = f"Its fast correction, {terms.prc_m[-1, column]:+.2f} m, is about as large."
             return "fast_correction", why, None, around(case.log.fast(prn), case.time_s)
         first = int(np.isfinite(offset_m).argmax())
         since = "it entered the solution" if first else "the look back begins"
         return "range_error", f"It has been off since {since}, at {clock(case.rows.time_s[first])}.", None, []
 
-    since_s, growth_m = float(case.rows.time_s[row + 1]), offset_m[-1] - offset_m[row]
-    changes_m = _term_changes_m(case, row)
-    shares = {name: _mixed_m(values_m, mix, used) / growth_m for name, values_m in changes_m.items()}
-    matching = [name for name, share in shares.items() if _MATCHES[0] < share < _MATCHES[1]]
+    since_s, changes_m = float(case.rows.time_s[row + 1]), _term_changes_m(case, row)
     began = f"This began at {clock(since_s)}"
-    term = matching[0] if matching else ""
-    moved = (
-        f"{satellite_name(prn)} changed by {changes_m[term][column] * (-1 if term == 'grid' else 1):+.1f} m"
-        if term
-        else ""
-    )
-    if term == "fast":
-        why = f"{began}, and the fast correction of {moved} meanwhile."
-        return "fast_correction", why, since_s, around(case.log.fast(prn), since_s)
-    if term == "long_term":
-        why = f"{began}, and the long-term correction of {moved} meanwhile."
+    shares = {
+        name: _mixed_m(moved_m, mix, used) / (offset_m[-1] - offset_m[row]) for name, moved_m in changes_m.items()
+    }
+
+    def blame(term: str, words: str, sign: int = 1) -> str:
+        moved_m = sign * changes_m[term][column]
+        return f"{began}, and {words} {satellite_name(prn)} changed by {moved_m:+.1f} m meanwhile."
+
+    if _matches(shares["fast"]):
+        return "fast_correction", blame("fast", "the fast correction of"), since_s, around(case.log.fast(prn), since_s)
+    if _matches(shares["long_term"]):
+        why = blame("long_term", "the long-term correction of")
         return "long_term_correction", why, since_s, around(case.log.long_term(prn), since_s)
-    if term == "grid":
-        why = f"{began}, and the grid's ionospheric delay for {moved} meanwhile, but not the real one."
-        return "ionosphere", why, since_s, case.grid_messages(column)
-    if term == "smoothing":
+    if _matches(shares["grid"]):
+        why = blame("grid", "the grid's ionospheric delay for", -1)
+        return "ionosphere", f"{why} The real delay did not.", since_s, case.grid_messages(column)
+    if _matches(shares["smoothing"]) and _matches(-shares["divergence"]):
         return "cycle_slip", f"{began}, in the carrier alone: a cycle slip too small to be noticed.", since_s, []
-    if shares["code"] >= _MATCHES[1]:
+
+    divergence = _divergence(case, mix, offset_m, column)
+    if _matches(divergence / 2) and not _matches(divergence):
         why = f"{began}. Code and carrier moved in opposite ways: an ionospheric delay that the grid did not follow."
         return "ionosphere", why, since_s, case.grid_messages(column)
-    if term == "code":
+    if _matches(divergence):
         where = "in the code alone, as multipath or a deformed signal would be"
-    elif abs(shares["code"]) < 1 - _MATCHES[0]:
+    elif _matches(1 - divergence):
         where = "in code and carrier alike, as a fault of the satellite's clock or orbit would be"
     else:
         where = "in the measurement"
     why = f"{began}. No correction changed to match: it is {where}."
     return "range_error", why, since_s, around(case.log.fast(prn), case.time_s)
+
+
+def _matches(share: float) -> bool:
+    return abs(share - 1) < _TOLERANCE
+
+
+def _divergence(case: Case, mix: Floats, offset_m: Floats, column: int) -> float:
+    """How far code minus carrier moved for each metre of the unsmoothed error; NaN if the arc is too short to tell.
+
+    It counts from as early as can be, since smoothing shows a fault in the code only after a delay.
+    """
+    in_arc = case.time_s - case.rows.time_s <= case.terms.arc_age_s[-1, column] + 0.1
+    quiet = np.flatnonzero(in_arc & (np.abs(offset_m) < _QUIET * abs(offset_m[-1])))
+    if not len(quiet):
+        return np.nan
+    changes_m, used = _term_changes_m(case, int(quiet[0])), case.rows.used[-1]
+    unsmoothed_m = offset_m[-1] - offset_m[quiet[0]] - _mixed_m(changes_m["smoothing"], mix, used)
+    return float(_mixed_m(changes_m["divergence"], mix, used) / unsmoothed_m)
 
 
 def ordinary_error(case: Case) -> Finding:

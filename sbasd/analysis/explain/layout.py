@@ -62,8 +62,8 @@ def satellite_tables(geo: Figures) -> list[Block]:
 
 def other_geos(explanation: Figures) -> list[Block]:
     epochs = {str(geo["geo"]): geo["epochs"][-1] for geo in explanation["geos"]}
-    blocks: list[Block] = [epochs_table("The GEOs side by side, metres", "GEO", epochs)] * (len(epochs) > 1)
-    return blocks + ([Paragraph(explanation["summary"])] if explanation["summary"] else [])
+    blocks: list[Block] = [Paragraph(explanation["summary"])] if explanation["summary"] else []
+    return blocks + [epochs_table("The GEOs side by side, metres", "GEO", epochs)] * (len(epochs) > 1)
 
 
 def explanation_blocks(explanation: Figures) -> list[Block]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from sbasd.engine.sky import Sky
 from sbasd.engine.solutions import SatelliteTerms, Solutions
 from sbasd.errors import InputError
 from sbasd.files.recording import Step
@@ -102,10 +103,10 @@ def _by_prn(solutions: Solutions) -> Solutions:
     return replace(solutions, satellites=SatelliteTerms(**spread))
 
 
-def take_alarms(replay: Replay) -> list[tuple[int, Alarm]]:
+def take_alarms(sky: Sky) -> list[tuple[int, Alarm]]:
     """Those since the last call, each with its GEO."""
     found = []
-    for geo, timeline in replay.sky.geos.items():
+    for geo, timeline in sky.geos.items():
         found += [(geo, alarm) for alarm in timeline.alarms]
         timeline.alarms.clear()
     return found
@@ -115,7 +116,7 @@ def scenes(replay: Replay, times_s: Iterable[float]) -> Iterator[Scene]:
     """The epoch nearest each time, in order of time. The replay goes no further than it must."""
     waiting = [_Collector(time_s) for time_s in sorted(times_s)]
     for step, solutions in replay.steps():
-        alarms = take_alarms(replay)
+        alarms = take_alarms(replay.sky)
         for collector in waiting:
             collector.add(step, solutions, alarms)
         while waiting and step.until_s > waiting[0].after_s + _AHEAD_S:

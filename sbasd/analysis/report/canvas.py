@@ -49,8 +49,10 @@ def geo_colour(place: int) -> str:
     return _GEO_COLOURS[place % len(_GEO_COLOURS)]
 
 
-def panels(height_inches: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure((WIDTH_INCHES, height_inches), DOTS_PER_INCH, layout="constrained")
+def panels(
+    height_inches: float, rows: int = 1, columns: int = 1, layout: Any = "constrained", **options: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure((WIDTH_INCHES, height_inches), DOTS_PER_INCH, layout=layout)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 

@@ -24,6 +24,7 @@ from sbasd.sbas.operations import OPERATIONS
 
 SCHEMA = 1
 NO_GEO = 0  # stands in when none was heard, so that there are still verdicts
+SIMULATED = "The data is simulated: this report says nothing of a real service."
 _MOST_INPUTS_NAMED = 100
 _IONOSPHERE_SETTINGS = ("roti_tecu_min", "give_rise", "ionosphere_hold_s")
 
@@ -38,7 +39,7 @@ def truth_figures(known: KnownPosition | None, track: ReferenceTrack | None) -> 
     return {"kind": "position", "origin": known.origin, "xyz_m": list(known.xyz_m), **geodetic}
 
 
-def describe(station: str, inputs: Sequence[Path], settings: Settings | None, truth: Figures | None) -> Figures:
+def describe(station: str, inputs: Sequence[Path], settings: Settings, truth: Figures | None) -> Figures:
     """The head of a report: what it is of."""
     return {
         "schema": SCHEMA,
@@ -46,8 +47,7 @@ def describe(station: str, inputs: Sequence[Path], settings: Settings | None, tr
         "station": _printable(station),
         "inputs": [_printable(path.name) for path in inputs[:_MOST_INPUTS_NAMED]],
         "input_count": len(inputs),
-        "input_notes": [],
-        "settings": settings and asdict(settings) | {"exclude": list(map(satellite_name, settings.exclude))},
+        "settings": asdict(settings) | {"exclude": list(map(satellite_name, settings.exclude))},
         "truth": truth,
     }
 
@@ -64,7 +64,7 @@ def from_replay(
     alerts = (stored or {}).get("alerts", {})
     gathered.read(replay, AlertSettings(**{key: alerts[key] for key in _IONOSPHERE_SETTINGS if key in alerts}))
     if stored and stored.get("simulated"):
-        warnings.append("The data is simulated: this report says nothing of a real service.")
+        warnings.append(SIMULATED)
     try:
         if not any(geo.availability.valid for geo in evaluation.geos.values()):
             replay.check()
@@ -72,13 +72,12 @@ def from_replay(
         if not stored:
             raise
         warnings.append(f"Nothing could be solved: {error}")
-    report = assemble(head, gathered, warnings)
-    report["input_notes"] = [_printable(note) for note in replay.recording.warnings()[:_MOST_INPUTS_NAMED]]
+    report = assemble(head, gathered, warnings, replay.recording.warnings())
     report["events"] = worst_events(replays(), report["geos"], evaluation.operations[0])
     return report, gathered
 
 
-def assemble(head: Figures, gathered: Gathered, warnings: Sequence[str] = ()) -> Figures:
+def assemble(head: Figures, gathered: Gathered, warnings: Sequence[str], input_notes: Sequence[str]) -> Figures:
     evaluation, coverage = gathered.evaluation, gathered.evaluation.coverage
     if math.isnan(coverage.end_s - coverage.start_s):
         raise InputError("the inputs hold no measurements in the period. Check --start and --end, which are GPS time.")
@@ -98,6 +97,7 @@ def assemble(head: Figures, gathered: Gathered, warnings: Sequence[str] = ()) ->
     operations = [operation for operation in OPERATIONS.values() if operation in evaluation.operations]
     report = {
         **head,
+        "input_notes": list(map(_printable, input_notes[:_MOST_INPUTS_NAMED])),
         "start": gps_iso(coverage.start_s),
         "end": gps_iso(coverage.end_s),
         "epochs": coverage.figures(),
@@ -124,7 +124,9 @@ def _warnings(report: Figures) -> list[str]:
     if epochs["measured"] < 0.99 * epochs["expected"]:
         found.append(f"The station measured only {epochs['measured']} of the {epochs['expected']} epochs expected.")
     if not epochs["regular"]:
-        found.append("The measurements come at more than one rate, so expected epochs and durations are rough.")
+        found.append(
+            "The measurements come irregularly or at more than one rate, so expected epochs and durations are rough."
+        )
     if epochs["interval_s"] > 1:
         found.append(f"With an epoch every {epochs['interval_s']:g} s, the continuity risk cannot be stated.")
     unchecked = max(geo["availability"]["valid"] - geo["integrity"]["epochs"] for geo in report["geos"])
@@ -135,6 +137,6 @@ def _warnings(report: Figures) -> list[str]:
     if truth and (rough := truth.get("rough_points")):
         kinds = ", ".join(f"{count} {kind}" for kind, count in rough.items())
         found.append(f"The track has points that are no fixed solution ({kinds}). Their errors count as the service's.")
-    if report["settings"] and report["settings"]["test_mode"]:
+    if report["settings"]["test_mode"]:
         found.append("Test mode: MT0 was read as MT2. A certified receiver would not use a signal that sends it.")
     return found

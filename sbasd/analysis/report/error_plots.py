@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from sbasd.analysis.document import Picture
 from sbasd.analysis.report import canvas
@@ -15,10 +18,24 @@ from sbasd.analysis.report.wording import count
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.analysis.statistics.evaluation import GeoEvaluation
 from sbasd.analysis.statistics.stanford import Stanford
+from sbasd.analysis.summary import LENGTH_NAMES
 from sbasd.sbas.tables import VERTICAL_K
 
 Geos = Mapping[str, GeoEvaluation]  # by name
 _ACROSS = 3
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_FEW_CELLS = 30
+
+
+def _decades(axis: Axis) -> None:
+    """Labels without mathtext and no minor ticks, which together would take most of a picture's time."""
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda value, _: "10" + str(round(math.log10(value))).translate(_RAISED))
+
+
+def _geo_legend(figure: Figure, names: Sequence[str]) -> None:
+    keys = [Line2D([], [], color=canvas.geo_colour(place)) for place in range(len(names))]
+    figure.legend(keys, names, loc="outside upper right", ncols=4)
 
 
 def scatter(geos: Geos) -> Picture:
@@ -43,14 +60,13 @@ def histograms(geos: Geos, names: Sequence[str]) -> Picture:
     for axes, name in zip(all_axes, names, strict=True):
         lengths = [geo.accuracy.overall[name] for geo in geos.values()]
         edges_m = np.linspace(0, 1.5 * max(one.percentile_m(99) or 1 for one in lengths), 61)
-        for place, (label, one) in enumerate(zip(geos, lengths, strict=True)):
+        for place, one in enumerate(lengths):
             above = np.append(one.sizes.count_above(edges_m[:-1]), 0)
             shares = -100 * np.diff(above) / max(one.sizes.count, 1)
-            axes.stairs(shares, edges_m, color=canvas.geo_colour(place), label=label, fill=len(geos) == 1)
-        axes.set(title=name.upper(), xlabel="m", ylabel="% of epochs", xlim=(0, edges_m[-1]), ylim=(0, None))
-    if len(geos) > 1:
-        figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
-    shown = " and ".join(name.upper() for name in names)
+            axes.stairs(shares, edges_m, color=canvas.geo_colour(place), fill=len(geos) == 1)
+        axes.set(title=LENGTH_NAMES[name], xlabel="m", ylabel="% of epochs", xlim=(0, edges_m[-1]), ylim=(0, None))
+    _geo_legend(figure, list(geos))
+    shown = " and ".join(LENGTH_NAMES[name] for name in names)
     return canvas.picture(figure, f"Histograms of {shown}. The last bin holds all that lies beyond it.")
 
 
@@ -81,7 +97,12 @@ def _stanford_panel(axes: Axes, diagram: Stanford, x: str, unit: str) -> None:
         norm = LogNorm(1, max(diagram.cells.max(), 10))
         cells = np.where(diagram.cells, diagram.cells, np.nan)
         image = axes.imshow(cells, norm=norm, origin="lower", extent=(0, reach_m, 0, reach_m), interpolation="nearest")
-        axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=unit)
+        scale = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=unit)
+        _decades(scale.ax.yaxis)
+    levels, errors = np.nonzero(np.triu(diagram.cells, 1))
+    if len(levels) <= _FEW_CELLS:  # which would be easy to overlook
+        cell_m = reach_m / len(diagram.cells)
+        axes.plot((errors + 0.5) * cell_m, (levels + 0.5) * cell_m, "o", color=canvas.RED, mfc="none", clip_on=False)
     edge_m = 0.012 * reach_m  # so that the frame hides no cell of the last row or column
     axes.set(xlim=(0, reach_m + edge_m), ylim=(0, reach_m + edge_m), xlabel=f"{x}PE, m", ylabel=f"{x}PL, m")
     axes.set(aspect="equal")
@@ -90,7 +111,8 @@ def _stanford_panel(axes: Axes, diagram: Stanford, x: str, unit: str) -> None:
 
 
 def stanford(name: str, diagrams: Sequence[Stanford], all_subsets: bool) -> Picture:
-    figure, all_axes = canvas.panels(2.95, 1, 2)
+    figure, all_axes = canvas.panels(2.95, 1, 2, layout="none")  # the automatic one fails on a scale's overhang
+    figure.subplots_adjust(left=0.065, right=0.915, bottom=0.135, top=0.925, wspace=0.53)
     for axes, diagram, x in zip(all_axes, diagrams, "HV", strict=True):
         _stanford_panel(axes, diagram, x, "geometries" if all_subsets else "epochs")
         axes.set_title(f"{name}, {x}AL {diagram.limit_m:g} m")
@@ -104,16 +126,18 @@ def overbound(geos: Geos) -> Picture:
     bounds = ("Rayleigh", np.exp(-(sigmas**2) / 2)), ("Gaussian", [math.erfc(x / math.sqrt(2)) for x in sigmas])
     for which, (axes, (label, tail)) in enumerate(zip(all_axes, bounds, strict=True)):
         axes.semilogy(sigmas, tail, color="black", ls="--", label=f"unit {label}")
-        for place, (name, geo) in enumerate(geos.items()):
+        for place, geo in enumerate(geos.values()):
             found = geo.integrity.directions[which].normalised
             if found.count:
                 above = found.count_above(sigmas)
                 shares = np.where(above > 0, above / found.count, np.nan)
-                axes.semilogy(sigmas, shares, color=canvas.geo_colour(place), label=name, lw=1.2)
+                axes.semilogy(sigmas, shares, color=canvas.geo_colour(place), lw=1.2)
         x = "HV"[which]
         axes.set(xlim=(0, 7), ylim=(1e-7, 1.5), xlabel=f"{x}PE / ({x}PL / K)", ylabel="share of epochs above")
+        _decades(axes.yaxis)
         axes.set_title(("Horizontal", "Vertical")[which])
-        axes.legend(loc="upper right")
+        axes.legend(handles=axes.lines[:1], loc="upper right")
+    _geo_legend(figure, list(geos))
     caption = "Overbound plots. The broadcast bounds hold where a GEO's curve stays below the dashed one."
     return canvas.picture(figure, caption)
 

@@ -6,10 +6,11 @@ from typing import Any
 from sbasd.analysis.document import Block, Cell, Heading, Table, fixed
 from sbasd.analysis.report import error_plots
 from sbasd.analysis.report.error_plots import Geos
-from sbasd.analysis.report.wording import alarming, count, geo_name, listing, prn, side_by_side, when
+from sbasd.analysis.report.wording import FEW_ROWS, alarming, count, geo_name, listing, prn, side_by_side, when
 from sbasd.analysis.statistics.accuracy import COMPONENTS
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.analysis.statistics.stanford import REGIONS
+from sbasd.analysis.summary import LENGTH_NAMES
 
 _MEASURES = {
     "Mean": "mean_m",
@@ -30,7 +31,7 @@ def lengths_table(title: str, found: dict[str, Figures], names: tuple[str, ...],
     """found is each GEO's accuracy figures, by PRN."""
     rows = [
         [
-            name.upper() if name[0] in "hv" else name,
+            LENGTH_NAMES.get(name, name),
             geo,
             count(one[name]["epochs"]),
             *(fixed(one[name][key]) for key in _MEASURES.values()),
@@ -107,19 +108,23 @@ def integrity(report: Figures, evaluations: Geos) -> Iterator[Block]:
 
 
 def _regions(report: Figures) -> Table:
+    by_limit: dict[tuple[str, float], list[str]] = {}
+    for way, x in _DIRECTIONS.items():
+        for name, limits in report["requirements"].items():
+            if limit_m := limits[f"{x.lower()}al_m"]:
+                by_limit.setdefault((way, limit_m), []).append(name)
     rows = [
         [
-            name,
+            f"{_DIRECTIONS[way]}AL {limit_m:g} m",
+            ", ".join(names),
             prn(geo),
-            f"{x}AL {limits[f'{x.lower()}al_m']:g} m",
             *((alarming if "mi" in region else count)(found[region]) for region in REGIONS),
         ]
-        for name, limits in report["requirements"].items()
+        for (way, limit_m), names in by_limit.items()
         for geo in report["geos"]
-        for way, x in _DIRECTIONS.items()
-        if (found := geo["operations"][name]["integrity"][way])
+        for found in [geo["operations"][names[0]]["integrity"][way]]
     ]
-    header = ["Operation", "GEO", "Limit", "Normal", "MI", "HMI", "Unavailable", "Unavailable and MI"]
+    header = ["Limit", "Operations", "GEO", "Normal", "MI", "HMI", "Unavailable", "Unavailable and MI"]
     note = "The regions do not overlap: an epoch counted under HMI is not counted under MI as well."
     return Table("Epochs in each region of the Stanford diagram", header, rows, (0, 1, 2), note)
 
@@ -144,7 +149,7 @@ def _extremes(geos: list[Figures]) -> Table:
 
 
 def _subsets(geos: list[Figures]) -> Table:
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             way,
             prn(geo),
@@ -166,11 +171,11 @@ def _subsets(geos: list[Figures]) -> Table:
 
 
 def _unbounded(geos: list[Figures]) -> list[Block]:
+    found = [(one, name, prn(geo)) for geo in geos for name, one in geo["residuals"].items() if one["unbounded"]]
     rows: list[list[str | Cell]] = [
-        [satellite, prn(geo), when(one["greatest_at"]), fixed(one["greatest_normalised"]), alarming(one["unbounded"])]
-        for geo in geos
-        for satellite, one in geo["residuals"].items()
-        if one["unbounded"]
+        [name, geo, when(one["greatest_at"]), fixed(one["greatest_normalised"]), alarming(one["unbounded"])]
+        for one, name, geo in sorted(found, key=lambda entry: -entry[0]["greatest_normalised"])
     ]
     header = ["Satellite", "GEO", "Worst at", "Residual over sigma", "Epochs above 5.33"]
-    return listing(Table("Ranges that broke their bound", header, rows, (0, 1, 2)))
+    note = "One bad range shifts the estimated clock, and with it the other residuals of its epoch."
+    return listing(Table("Ranges that broke their bound", header, rows, (0, 1, 2), note), kept="worst", most=FEW_ROWS)

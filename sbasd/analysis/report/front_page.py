@@ -1,7 +1,7 @@
 """The first page: what the report is of, and the verdicts."""
 
 from sbasd.analysis.document import NOTHING, Block, Cell, Heading, Paragraph, Table, Tone, fixed
-from sbasd.analysis.report.wording import alarming, count, geo_name, percent, prn, risk, side_by_side, when
+from sbasd.analysis.report.wording import alarming, count, geo_name, has_pa, percent, prn, risk, side_by_side, when
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.gnss.time import leap_seconds, parse_iso
 
@@ -34,18 +34,18 @@ def front_page(report: Figures) -> list[Block]:
     return [
         Heading(TITLE, 0),
         _facts(report),
-        *(
-            Paragraph(
-                f"GEO {geo['geo']} gave misleading information: the error exceeded the protection level in "
-                f"{count(geo['integrity']['mi'])} epochs, first at {when(geo['integrity']['first_mi'])}.",
-                "bad",
-            )
-            for geo in misleading
-        ),
+        *([_misleading(misleading, bool(report["events"]))] if misleading else []),
         *(Paragraph(warning, "unsure") for warning in report["warnings"]),
         _verdicts(report),
         _key_figures(report["geos"]),
     ]
+
+
+def _misleading(geos: list[Figures], explained: bool) -> Paragraph:
+    epochs = ", ".join(f"{count(geo['integrity']['mi'])} epochs with GEO {geo['geo']}" for geo in geos)
+    first = when(min(geo["integrity"]["first_mi"] for geo in geos))
+    text = f"Misleading information: the error exceeded the protection level in {epochs}, first at {first}."
+    return Paragraph(text + " The section on the worst events gives the cause." * explained, "bad")
 
 
 def _facts(report: Figures) -> Table:
@@ -78,9 +78,7 @@ def _truth_text(truth: Figures | None) -> str:
     )
 
 
-def _settings_text(settings: Figures | None) -> str:
-    if settings is None:
-        return "not recorded with the solutions"
+def _settings_text(settings: Figures) -> str:
     mode = "PA, else NPA" if settings["mode"] == "auto" else f"{settings['mode'].upper()} only"
     parts = [
         f"GPS L1 C/A; {mode}; elevation mask {settings['mask_deg']:g}°",
@@ -128,12 +126,13 @@ def _key_figures(geos: list[Figures]) -> Table:
     def indices(geo: Figures) -> str:
         return " / ".join(fixed(geo["integrity"][way]["greatest_safety_index"]) for way in ("horizontal", "vertical"))
 
+    label, *levels = ("HPL95 / VPL95 in PA, m", "hpl", "vpl") if has_pa(geos) else ("HPL95 in NPA, m", "npa_hpl")
     return side_by_side(
         "Over all valid epochs",
         geos,
         {
             "HPE95 / VPE95, m": lambda geo: pair(geo, "hpe", "vpe"),
-            "HPL95 / VPL95, m": lambda geo: pair(geo, "hpl", "vpl"),
+            label: lambda geo: pair(geo, *levels),
             "Greatest safety index, horizontal / vertical": indices,
             "MI epochs": lambda geo: alarming(geo["integrity"]["mi"] if geo["integrity"]["epochs"] else None),
             "Signal in space": lambda geo: percent(geo["messages"] and geo["messages"]["signal_in_space"]),

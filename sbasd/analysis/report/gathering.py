@@ -15,10 +15,12 @@ from sbasd.analysis.statistics.messages import MessageStatistics
 from sbasd.engine.alerts.alert import Alert
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.ionosphere_watch import IonosphereWatch
+from sbasd.engine.sky import Sky
 from sbasd.engine.solutions import Solutions
 from sbasd.files.recording import Step
 from sbasd.files.replay import Replay
 from sbasd.files.replay_alerts import ReplayAlerts
+from sbasd.gnss.arrays import Floats
 from sbasd.gnss.time import gps_iso
 from sbasd.sbas.frame import SbasFrame
 from sbasd.sbas.satellite_state import Alarm
@@ -132,30 +134,45 @@ class PeriodIonosphere:
 
 
 class Gathered:
-    """Everything a report shows. Stored solutions fill in the evaluation alone."""
+    """Everything a report shows."""
 
     def __init__(self, evaluation: Evaluation) -> None:
         self.evaluation = evaluation
         self.messages: dict[int, MessageStatistics] = {}
         self.providers: dict[int, str | None] = {}
+        # Only a replay tells these
         self.ionosphere: PeriodIonosphere | None = None
         self.bad_crc: int | None = None
+        self._messages = PeriodMessages(evaluation.period, evaluation.coverage)
+
+    def add(
+        self,
+        epochs_s: Floats | None,
+        solutions: Solutions | None,
+        frames: Sequence[SbasFrame],
+        alarms: Sequence[tuple[int, Alarm]],
+        until_s: float,
+    ) -> None:
+        if epochs_s is not None:
+            self.evaluation.add(epochs_s, solutions)
+        self._messages.add(frames, alarms, until_s)
+
+    def finish(self, sky: Sky) -> None:
+        if math.isfinite(self.evaluation.coverage.end_s - self.evaluation.coverage.start_s):
+            self.messages = self._messages.finish(list(sky.geos))
+        for prn in self.messages:
+            self.evaluation.geo(prn)
+        self.providers = {prn: timeline.state.provider for prn, timeline in sky.geos.items()}
 
     def read(self, replay: Replay, alert_settings: AlertSettings) -> None:
-        evaluation, period = self.evaluation, self.evaluation.period
-        messages = PeriodMessages(period, evaluation.coverage)
-        self.ionosphere = PeriodIonosphere(replay, alert_settings, evaluation)
+        self.ionosphere = PeriodIonosphere(replay, alert_settings, self.evaluation)
+        end_s = self.evaluation.period.end_s or math.inf
         for step, solutions in replay.steps():
-            if step.observations is not None:
-                evaluation.add(step.observations.time_s, solutions)
-            self.ionosphere.add(step, solutions)
             frames = [event for event in step.events if isinstance(event, SbasFrame) and event.prn in replay.sky.geos]
-            messages.add(frames, take_alarms(replay), step.until_s)
-            if period.end_s is not None and step.until_s > period.end_s and replay.recording.observation_span:
+            epochs_s = None if step.observations is None else step.observations.time_s
+            self.add(epochs_s, solutions, frames, take_alarms(replay.sky), step.until_s)
+            self.ionosphere.add(step, solutions)
+            if step.until_s > end_s and replay.recording.observation_span:
                 break
-        if math.isfinite(evaluation.coverage.end_s - evaluation.coverage.start_s):
-            self.messages = messages.finish(list(replay.sky.geos))
-        for prn in self.messages:
-            evaluation.geo(prn)
-        self.providers = {prn: timeline.state.provider for prn, timeline in replay.sky.geos.items()}
+        self.finish(replay.sky)
         self.bad_crc = sum(source.counts["bad_crc"] for source in replay.recording.inputs)

@@ -32,7 +32,10 @@ def ionosphere(report: Figures, gathered: Gathered) -> Iterator[Block]:
     station, coverage = report["ionosphere"], gathered.evaluation.coverage
     statistics = {geo_name(geo): gathered.ionosphere.geos[geo["geo"]] for geo in geos}
     yield Heading("Ionosphere")
-    rows = [[when(alert["raised"]), when(alert["cleared"]), alert["summary"]] for alert in station["alerts"]]
+    rows = [
+        [when(alert["raised"]), when(alert["cleared"] or "not by the end"), alert["summary"]]
+        for alert in station["alerts"]
+    ]
     alerts = Table("Alerts for a disturbed ionosphere", ["Raised", "Cleared", "What"], rows, range(3))
     yield from listing(alerts, station["alert_count"]) or [Paragraph("No alert for a disturbed ionosphere was raised.")]
     yield _summary(geos, station)
@@ -139,7 +142,7 @@ def _delays(name: str, geo: IonosphereStatistics, coverage: Coverage) -> Picture
         axes.plot(days, grid_m[prn], color=canvas.BLUE)
         axes.plot(days, measured_m[prn], color=canvas.ORANGE)
         axes.text(0.02, 0.95, satellite_name(prn), transform=axes.transAxes, va="top", weight="bold", fontsize=7)
-        canvas.time_axis(axes, coverage.start_s, coverage.end_s, most_ticks=4)
+        canvas.time_axis(axes, coverage.start_s, coverage.end_s, most_ticks=6)
         axes.set(ylim=span_m, xlabel="", ylabel="" if place % _ACROSS else "m")
         axes.yaxis.set_major_locator(MaxNLocator(3))
         axes.tick_params(labelsize=6.5, labelleft=place % _ACROSS == 0, labelbottom=place + _ACROSS >= len(prns))

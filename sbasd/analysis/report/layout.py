@@ -10,7 +10,7 @@ from sbasd.analysis.report.error_plots import Geos
 from sbasd.analysis.report.front_page import front_page
 from sbasd.analysis.report.gathering import Gathered
 from sbasd.analysis.report.ionosphere_section import ionosphere
-from sbasd.analysis.report.wording import MOST_ROWS, alarming, count, geo_name, percent, prn, risk, when
+from sbasd.analysis.report.wording import MOST_ROWS, alarming, count, geo_name, has_pa, percent, prn, risk, when
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.analysis.statistics.verdicts import LEAST_ASSESSED
 
@@ -98,8 +98,9 @@ def _levels(report: Figures, gathered: Gathered, evaluations: Geos) -> Iterator[
             yield time_plots.history(name, geo.history, evaluation.coverage, evaluation.operations[0])
     if any(geo.availability.valid for geo in evaluations.values()):
         found = {prn(geo): geo["accuracy"] for geo in report["geos"]}
-        yield from error_sections.lengths_table("Levels over all valid epochs, metres", found, ("hpl", "vpl"))
-        yield error_plots.histograms(evaluations, ("hpl", "vpl"))
+        title, note = "Levels, metres", "HPL and VPL are those of the epochs in PA."
+        yield from error_sections.lengths_table(title, found, ("hpl", "vpl", "npa_hpl"), note)
+        yield error_plots.histograms(evaluations, ("hpl", "vpl") if has_pa(report["geos"]) else ("npa_hpl",))
 
 
 def _events(report: Figures) -> Iterator[Block]:

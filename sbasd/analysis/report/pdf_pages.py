@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape
 
 import matplotlib
 import numpy as np
-from reportlab import platypus
+from reportlab import platypus, rl_config
 from reportlab.lib.colors import HexColor
 from reportlab.lib.enums import TA_LEFT, TA_RIGHT
 from reportlab.lib.pagesizes import A4
@@ -176,6 +176,7 @@ class _CountingCanvas(Canvas):
 
 def as_pdf(blocks: Sequence[Block], title: str) -> bytes:
     _load_fonts()
+    rl_config.useA85 = 0  # pictures stay binary, which is smaller and quicker
 
     def decorate(canvas: Canvas, _: object) -> None:
         line = _text(title, 6.8, colour=_GREY)

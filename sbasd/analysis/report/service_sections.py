@@ -6,6 +6,8 @@ from sbasd.analysis.document import NOTHING, Block, Cell, Heading, Paragraph, Ta
 from sbasd.analysis.report import time_plots
 from sbasd.analysis.report.gathering import Gathered
 from sbasd.analysis.report.wording import (
+    FEW_ROWS,
+    MOST_ROWS,
     alarming,
     count,
     geo_name,
@@ -93,6 +95,7 @@ def continuity(report: Figures) -> Iterator[Block]:
     )
     yield Table("Breaks in availability", header, rows, (0, 1), note)
     for name in dict.fromkeys([main, *report["requirements"]]):
+        most = MOST_ROWS if name == main else FEW_ROWS
         found = {prn(geo): geo["operations"][name]["continuity"] for geo in geos}
         rows = [
             [
@@ -102,13 +105,13 @@ def continuity(report: Figures) -> Iterator[Block]:
                 yes_or_no(event["independent"]),
                 event["cause"],
             ]
-            for event in longest([event | {"geo": geo} for geo, one in found.items() for event in one["events"]])
+            for event in longest([event | {"geo": geo} for geo, one in found.items() for event in one["events"]], most)
         ]
         note = "A + marks a break whose end was not seen." * any(row[2].endswith("+") for row in rows)
         table = Table(
             f"Discontinuities of {name}", ["From", "GEO", "Length, s", "Independent", "Why"], rows, (0, 1, 3, 4), note
         )
-        yield from listing(table, sum(one["discontinuities"] for one in found.values()), "longest")
+        yield from listing(table, sum(one["discontinuities"] for one in found.values()), "longest", most)
 
 
 def messages(report: Figures, gathered: Gathered) -> Iterator[Block]:
@@ -116,6 +119,7 @@ def messages(report: Figures, gathered: Gathered) -> Iterator[Block]:
     if not geos:
         return
     yield Heading("Messages")
+    damaged = f"{count(report['bad_crc'])} messages in the inputs failed their CRC; any in the period count as lost. "
     yield side_by_side(
         "Reception",
         geos,
@@ -129,8 +133,8 @@ def messages(report: Figures, gathered: Gathered) -> Iterator[Block]:
             ),
             "Satellite alarms": lambda geo: count(geo["messages"]["alarm_count"]),
         },
-        f"{count(report['bad_crc'])} messages in the inputs failed their CRC; those in the period count as lost. "
-        "One antenna cannot tell a message that was not sent from one that it failed to receive.",
+        f"{damaged * (report['bad_crc'] is not None)}One antenna cannot tell a message that was not sent from one "
+        "that it failed to receive.",
     )
     yield from _types(geos)
     yield from _notices(report, geos)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sbasd.analysis.document import Picture
 from sbasd.analysis.report import canvas
-from sbasd.analysis.report.wording import geo_name
+from sbasd.analysis.report.wording import geo_name, has_pa
 from sbasd.analysis.statistics.bounded import Figures, Peaks
 from sbasd.analysis.statistics.coverage import Coverage
 from sbasd.analysis.statistics.messages import LOST_CHANNEL
@@ -125,7 +125,7 @@ def daily_trends(geos: Sequence[Figures], operation: Operation) -> Picture:
     titles = {
         "hpe95_m": "HPE95, m",
         "vpe95_m": "VPE95, m",
-        "hpl95_m": "HPL95, m",
+        **({"hpl95_m": "HPL95, m"} if has_pa(geos) else {"npa_hpl95_m": "HPL95 in NPA, m"}),
         "vpl95_m": "VPL95, m",
         "greatest_safety_index": "Greatest safety index",
         "of_expected": f"{operation.name} available, % of expected epochs",

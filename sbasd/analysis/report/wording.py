@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from sbasd.analysis.document import NOTHING, Block, Cell, Table
 from sbasd.analysis.statistics.bounded import Figures
 
-MOST_ROWS = 30
+MOST_ROWS, FEW_ROWS = 30, 10
 
 
 def count(value: float | None) -> str:
@@ -18,7 +18,9 @@ def percent(share: float | None) -> str:
 
 
 def risk(value: float | None) -> str:
-    return NOTHING if value is None else f"{value:.2e}".replace("e-0", "e-").replace("e+00", "") if value else "0"
+    if value is None:
+        return NOTHING
+    return f"{value:.2e}".replace("e-0", "e-") if 0 < value < 0.1 else f"{value:.3g}"
 
 
 def alarming(value: int | None) -> Cell:
@@ -44,6 +46,10 @@ def geo_name(geo: Figures) -> str:
     return f"GEO {geo['geo']}" + (f" ({geo['provider']})" if geo["provider"] else "")
 
 
+def has_pa(geos: Sequence[Figures]) -> bool:
+    return any(geo["availability"]["pa"] for geo in geos)
+
+
 def side_by_side(
     title: str, geos: Sequence[Figures], rows: Mapping[str, Callable[[Figures], str | Cell]], note: str = ""
 ) -> Table:
@@ -52,14 +58,14 @@ def side_by_side(
     return Table(title, ["", *map(geo_name, geos)], body, note=note)
 
 
-def listing(table: Table, total: int | None = None, kept: str = "first") -> list[Block]:
+def listing(table: Table, total: int | None = None, kept: str = "first", most: int = MOST_ROWS) -> list[Block]:
     """A table of events, cut to a readable length; nothing if it is empty."""
     total = len(table.rows) if total is None else total
-    if total > MOST_ROWS:
-        table = table._replace(note=f"The {kept} {MOST_ROWS} of {count(total)} are shown. {table.note}".strip())
-    return [table._replace(rows=table.rows[:MOST_ROWS])] if table.rows else []
+    if total > most:
+        table = table._replace(note=f"The {kept} {most} of {count(total)} are shown. {table.note}".strip())
+    return [table._replace(rows=table.rows[:most])] if table.rows else []
 
 
-def longest(events: Sequence[Figures]) -> list[Figures]:
+def longest(events: Sequence[Figures], most: int = MOST_ROWS) -> list[Figures]:
     """As many as a listing shows, in order of time."""
-    return sorted(sorted(events, key=lambda event: -event["duration_s"])[:MOST_ROWS], key=lambda event: event["start"])
+    return sorted(sorted(events, key=lambda event: -event["duration_s"])[:most], key=lambda event: event["start"])

@@ -15,7 +15,18 @@ from sbasd.analysis.report.pdf_pages import as_pdf
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.files.output import open_output
 
-_DAY_COLUMNS = ("date", "expected", "valid", "hpe95_m", "vpe95_m", "hpl95_m", "vpl95_m", "greatest_safety_index", "mi")
+_DAY_COLUMNS = (
+    "date",
+    "expected",
+    "valid",
+    "hpe95_m",
+    "vpe95_m",
+    "hpl95_m",
+    "vpl95_m",
+    "npa_hpl95_m",
+    "greatest_safety_index",
+    "mi",
+)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbasd.analysis.statistics.bounded import Figures
-from sbasd.analysis.summary import Distribution
+from sbasd.analysis.summary import LENGTH_NAMES, Distribution, lengths_m
 from sbasd.engine.solutions import Solutions
 from sbasd.gnss.arrays import Floats
 from sbasd.sbas.operations import Operation
@@ -53,7 +53,7 @@ class Lengths:
 class Accuracy:
     def __init__(self, operations: Sequence[Operation]) -> None:
         self._operations = operations
-        self.overall = {name: Lengths() for name in (*COMPONENTS, "hpl", "vpl")}
+        self.overall = {name: Lengths() for name in (*COMPONENTS, *LENGTH_NAMES)}
         names = (*COMPONENTS, "scaled_hpe", "scaled_vpe")
         self._available = {operation: {name: Lengths() for name in names} for operation in operations}
 
@@ -61,7 +61,9 @@ class Accuracy:
         east_m, north_m, up_m = solutions.error_enu_m.T
         hpe_m, vpe_m, hpl_m, vpl_m = solutions.hpe_m, solutions.vpe_m, solutions.hpl_m, solutions.vpl_m
         errors_m = north_m, east_m, up_m, hpe_m, vpe_m
-        for lengths, values_m in zip(self.overall.values(), (*errors_m, hpl_m, vpl_m), strict=True):
+        for lengths, values_m in zip(
+            self.overall.values(), (*errors_m[:3], *lengths_m(solutions).values()), strict=True
+        ):
             lengths.add(values_m)
         for operation, components in self._available.items():
             rows = solutions.available(operation)

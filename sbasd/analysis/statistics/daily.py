@@ -9,25 +9,25 @@ import numpy as np
 from sbasd.analysis.statistics.accuracy import Lengths
 from sbasd.analysis.statistics.bounded import TAG_JITTER_S, Figures, number, share
 from sbasd.analysis.statistics.coverage import Coverage
+from sbasd.analysis.summary import LENGTH_NAMES, lengths_m
 from sbasd.engine.solutions import Solutions
 from sbasd.gnss.time import DAY_S, gps_iso, leap_seconds
 from sbasd.sbas.operations import Operation
 
 MOST_DAYS = 3660
-_LENGTHS = ("hpe", "vpe", "hpl", "vpl")
 
 
 class _Day:
     def __init__(self, operations: Sequence[Operation]) -> None:
         self._operations = operations
-        self._lengths = {name: Lengths() for name in _LENGTHS}
+        self._lengths = {name: Lengths() for name in LENGTH_NAMES}
         self._available: Counter[str] = Counter()
         self._valid = self._misleading = 0
         self._greatest_index = np.nan
 
     def add(self, solutions: Solutions) -> None:
-        for name, lengths in self._lengths.items():
-            lengths.add(getattr(solutions, f"{name}_m"))
+        for name, values_m in lengths_m(solutions).items():
+            self._lengths[name].add(values_m)
         for operation in self._operations:
             self._available[operation.name] += int(np.count_nonzero(solutions.available(operation)))
         self._valid += int(np.count_nonzero(solutions.solved))

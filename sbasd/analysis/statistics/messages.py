@@ -28,9 +28,9 @@ class MessageStatistics:
         self._start_s = math.ceil(round(start_s, 1))
         self._counts: Counter[int] = Counter()
         self._received, self._first_s, self._last_s = 0, 0, self._start_s - 1
-        self._newest: dict[int, tuple[int, int, int]] = {}  # by type: its time, and the frames and warnings until then
+        self._newest: dict[int, tuple[int, int, int]] = {}  # by type: its time, and the frames and MT6 until then
         self._gaps: dict[int, tuple[int, int]] = {}  # by type: the longest, and its end
-        self._clear_gaps_s: Counter[int] = Counter()  # the longest with nothing lost, less the MT0 and MT6 in it
+        self._clear_gaps_s: Counter[int] = Counter()  # the longest with no loss or MT0 in it, less its MT6
         self._worst_ai: int | None = None
         self._losses, self._mt0_periods = Greatest(MOST_LISTED), Greatest(MOST_LISTED)
         self._mt0: list[int] = []  # first time, last time, count
@@ -75,13 +75,13 @@ class MessageStatistics:
             self.timeline.add(np.linspace(self._last_s + 1, until_s - 1, min(lost, 3000)), LOST_CHANNEL, 1.0)
 
     def _note_gap(self, kind: int) -> None:
-        before_s, received, warnings = self._newest.get(kind, (self._first_s, 1, 0))
-        gap_s, warnings_now = self._last_s - before_s, self._counts[0] + self._counts[6]
+        before_s, received, mt6_count = self._newest.get(kind, (self._first_s, 1, 0))
+        gap_s = self._last_s - before_s
         if gap_s > self._gaps.get(kind, (-1,))[0]:
             self._gaps[kind] = gap_s, self._last_s
-        if gap_s == self._received - received:
-            self._clear_gaps_s[kind] = max(self._clear_gaps_s[kind], gap_s - (warnings_now - warnings))
-        self._newest[kind] = self._last_s, self._received, warnings_now
+        if gap_s == self._received - received and self._newest.get(0, (0,))[0] < before_s:
+            self._clear_gaps_s[kind] = max(self._clear_gaps_s[kind], gap_s - (self._counts[6] - mt6_count))
+        self._newest[kind] = self._last_s, self._received, self._counts[6]
 
     def _note_mt0(self, time_s: int) -> None:
         if self._mt0 and time_s - self._mt0[1] > DO_NOT_USE_FOR_S:
