@@ -34,7 +34,8 @@ def rnx2rtkp(folder, options, *files):
     subprocess.run(command, check=True, capture_output=True)
     residuals_m = defaultdict(dict)
     for fields in (line.split(",") for line in (folder / "out.stat").read_text().splitlines()):
-        if fields[0] == "$SAT" and fields[4] == "1":
+        is_used = fields[0] == "$SAT" and (float(fields[7]) or fields[9] == "1")  # DGPS lists the unused too
+        if is_used and fields[4] == "1":
             residuals_m[round(float(fields[2]))][int(fields[3][1:])] = float(fields[7])
     rows = np.loadtxt(folder / "out", comments="%")
     return {round(row[1]): (row[2:5], residuals_m[round(row[1])]) for row in rows}
@@ -73,9 +74,8 @@ def differences_m(scene, corrected, theirs, comparable):
 
 
 def check(name, apart_m, unexplained_m, least_epochs):
-    print(
-        f"{name}: {len(apart_m)} epochs; 95 % apart {np.percentile(apart_m, 95):.2f} m, unexplained at most {unexplained_m.max():.3f} m"
-    )
+    print(f"{name}: {len(apart_m)} epochs, 95 % within {np.percentile(apart_m, 95):.2f} m")
+    print(f"  not explained by the weights: at most {unexplained_m.max():.3f} m")
     assert len(apart_m) >= least_epochs and unexplained_m.max() < UNEXPLAINED_M
 
 

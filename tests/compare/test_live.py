@@ -51,7 +51,7 @@ def test_a_storm_spoils_the_raw_solution_and_not_those_on_two_frequencies():
         return np.array([[payload["up"] for payload in payloads[580:]] for payloads in found.values()]).mean(axis=1)
 
     raw_m, ionosphere_free_m, hybrid_m = up_m(Fault("storm", 330, 400)) - up_m()
-    assert raw_m > 5 and abs(ionosphere_free_m) < 0.01 and abs(hybrid_m) < 1
+    assert raw_m > 5 and abs(ionosphere_free_m) < 0.01 and abs(hybrid_m) < 0.01
 
 
 def test_a_method_without_its_input_says_what_it_needs():

@@ -105,7 +105,7 @@ def ionosphere_free(scene: Scene) -> Corrected | None:
 
 def hybrid(scene: Scene) -> Corrected | None:
     """SBAS for orbits and clocks, and the ionosphere as measured. The receiver's bias goes into its clock."""
-    measured_m, _ = scene.measured
+    (measured_m, _), code_m = scene.measured, scene.divergence_free_code_m
     rows = scene.sbas_rows
     if scene.block is None or not scene.has_l2 or rows.max() < 0:
         return None
@@ -114,7 +114,7 @@ def hybrid(scene: Scene) -> Corrected | None:
     sbas = Corrections(snapshots, scene.broadcasts, scene.time_s, scene.prn, rules)
     xyz_m, clock_m = sbas.satellite_states(scene.code_m)
     allowed = (sbas.reason == Reason.NONE) & (rows >= 0)[:, None]
-    range_m = np.where(allowed, scene.code_m + clock_m + sbas.prc_m + sbas.rrc_term_m, np.nan)
+    range_m = np.where(allowed, code_m + clock_m + sbas.prc_m + sbas.rrc_term_m, np.nan)
     sigma_flt_m = ErrorModel(sbas, scene.view, sbas.reason, scene.settings.mask_deg).sigma_flt_m
     return Corrected(xyz_m, range_m, measured_m, sigma_flt_m**2 + _IONOSPHERE_FREE_NOISE**2 * _noise_m2(scene))
 

@@ -31,7 +31,9 @@ class Receiver:
 
     def __init__(self, settings: Settings, sky: Sky) -> None:
         self.settings, self.sky = settings, sky
-        self.smoother, self.ionosphere_free_smoother = Smoother(settings.smoothing_s), Smoother(settings.smoothing_s)
+        self.smoother = Smoother(settings.smoothing_s)
+        self.ionosphere_free_smoother = Smoother(settings.smoothing_s)
+        self.divergence_free_smoother = Smoother(settings.smoothing_s)
         self.arcs, self.leveller = Arcs(), Leveller()
         self._galileo: list[GalileoIonosphere] = []
 
@@ -103,7 +105,7 @@ class Scene:
             rows[epochs] = worst_first[::-1][last]
         return rows
 
-    # These two carry state from block to block, so whoever asks for one must do so in every block.
+    # These carry state from block to block, so whoever asks for one must do so in every block.
 
     @cached_property
     def measured(self) -> tuple[Floats, Floats]:
@@ -114,8 +116,17 @@ class Scene:
     @cached_property
     def ionosphere_free_code_m(self) -> Floats:
         given = self._observations
-        combined = Observations.blank(given.time_s)
-        combined.values[:, Quantity.CODE] = (GAMMA * given.code_m - given.l2_code_m) / (GAMMA - 1)
-        combined.values[:, Quantity.PHASE] = (GAMMA * given.phase_m - given.l2_phase_m) / (GAMMA - 1)
+        code_m = (GAMMA * given.code_m - given.l2_code_m) / (GAMMA - 1)
+        return self._smoothed_m(self.receiver.ionosphere_free_smoother, code_m, given.phase_m + self._carriers.delay_m)
+
+    @cached_property
+    def divergence_free_code_m(self) -> Floats:
+        """L1 code smoothed by a carrier that has the code's own ionosphere, so that it does not lag a changing one."""
+        given, smoother = self._observations, self.receiver.divergence_free_smoother
+        return self._smoothed_m(smoother, given.code_m, given.phase_m + 2 * self._carriers.delay_m)
+
+    def _smoothed_m(self, smoother: Smoother, code_m: Floats, phase_m: Floats) -> Floats:
+        combined = Observations.blank(self._observations.time_s)
+        combined.values[:, Quantity.CODE], combined.values[:, Quantity.PHASE] = code_m, phase_m
         combined.values[:, Quantity.SLIP] = ~self._carriers.continues
-        return self.receiver.ionosphere_free_smoother.smooth(combined)[0][:, self.columns]
+        return smoother.smooth(combined)[0][:, self.columns]
