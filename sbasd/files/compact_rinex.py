@@ -43,7 +43,7 @@ def _plain_text(batches: Iterator[list[bytes]]) -> Iterator[bytes]:
     for lines in batches:
         if lines := lines if started else list(dropwhile(lambda line: _LABEL not in line, lines)):
             text = endings + b"\n".join(lines).expandtabs() + b"\n"
-            content = text.rstrip(b"\n")
+            content = text.rstrip()
             started, endings = True, text[len(content) :][:LONGEST_LINE_BYTES]
             yield content
     yield b"\n"

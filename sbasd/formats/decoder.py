@@ -130,7 +130,7 @@ class BinaryDecoder(Decoder):
 
     def flush(self) -> list[Event]:
         """A frame that still lacks bytes, and has whole frames inside it, has a damaged length."""
-        if not (inside := self.frames_in(self._buffer)):
+        if len(self._buffer) <= self.header_bytes or not (inside := self.frames_in(self._buffer)):
             return []
         end = inside[-1][0]
         self._buffer, rest = self._buffer[:end], self._buffer[end:]
@@ -161,6 +161,7 @@ class BinaryDecoder(Decoder):
                 self.damage("bad_frames", f"byte {self._offset + start}: a frame is damaged or cut short")
         else:
             start = len(buffer) if at_end else max(position, len(buffer) - len(self.sync) + 1)
-        self.counts.update(frames=len(frames), skipped_bytes=start - framed)
+        self.counts["frames"] += len(frames)
+        self.counts["skipped_bytes"] += start - framed
         self._buffer, self._offset = buffer[start:], self._offset + start
         return frames

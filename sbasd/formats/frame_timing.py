@@ -2,8 +2,11 @@
 
 from collections import Counter
 
+import numpy as np
+
 from sbasd.formats.events import Event
-from sbasd.sbas.frame import GEO_PRNS, SbasFrame, preamble_phase
+from sbasd.gnss.arrays import Ints
+from sbasd.sbas.frame import GEO_PRNS, PREAMBLES, SbasFrame, preamble_phase
 
 _AMBIGUOUS_PHASE = 1  # an L5 frame of type 40 to 43 can begin with 0x9A too
 _NEIGHBOURS_S = 3
@@ -47,6 +50,15 @@ class FrameTimer:
         ]
         self._counts["not_sbas_l1"] -= len(confirmed)
         return [*confirmed, frame]
+
+    def times_if_as_promised(self, tags_s: Ints, prns: Ints, preambles: Ints) -> Ints | None:
+        """For many frames at once. None unless every one is plainly L1 and tagged as its format promises."""
+        times_s = tags_s + self._promised_s
+        plain = (preambles == np.take(PREAMBLES, times_s % 3)) & (prns >= GEO_PRNS.start) & (prns < GEO_PRNS.stop)
+        if self._with_l5 or self._doubtful or not plain.all():
+            return None
+        self._trusted_s.update(dict.fromkeys(prns[times_s % 3 != _AMBIGUOUS_PHASE].tolist(), self._promised_s))
+        return times_s
 
     def _is_l1(self, prn: int, offset_s: int) -> bool:
         if prn in self._with_l5:

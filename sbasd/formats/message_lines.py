@@ -1,31 +1,20 @@
 """Text files with one SBAS message a line: ESA's EMS and RTKLIB's .sbs."""
 
 import re
-from functools import lru_cache
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
 
 from sbasd.formats.decoder import Hints
+from sbasd.formats.ems_columns import crcs, read_usual_lines
 from sbasd.formats.events import Event
 from sbasd.formats.frame_timing import FrameTimer
 from sbasd.formats.text import TextDecoder
-from sbasd.gnss.bits import crc24q
 from sbasd.gnss.time import WEEK_S, from_calendar, to_datetime
 from sbasd.sbas.frame import CRC_BITS, SbasFrame
 
-_CRC_OF_BYTE = np.array([crc24q(bytes([byte])) for byte in range(256)])
 _CRC_FIELD = (1 << CRC_BITS) - 1
-
-
-def _crcs(frames_bits: list[int]) -> list[int]:
-    """The CRC that each frame should end in, for many at once."""
-    content = np.frombuffer(b"".join([bits.to_bytes(32) for bits in frames_bits]), np.uint8).reshape(-1, 32)
-    crc = np.zeros(len(content), np.int64)
-    for column in content.T[: -CRC_BITS // 8]:
-        crc = (crc & 0xFFFF) << 8 ^ _CRC_OF_BYTE[crc >> 16 ^ column]
-    crcs: list[int] = crc.tolist()
-    return crcs
 
 
 class MessageLineDecoder(TextDecoder):
@@ -60,20 +49,15 @@ class MessageLineDecoder(TextDecoder):
                 self.bad_line(number, str(error))
 
         events: list[Event] = []
-        crcs = _crcs([bits for _, _, bits in messages]) if messages else []
-        for number, (tag_s, prn, bits), crc in zip(numbers, messages, crcs, strict=True):
+        unsealed = b"".join([(bits >> CRC_BITS).to_bytes(29) for _, _, bits in messages])
+        due = crcs(np.frombuffer(unsealed, np.uint8).reshape(-1, 29)).tolist() if messages else []
+        for number, (tag_s, prn, bits), crc in zip(numbers, messages, due, strict=True):
             if bits & _CRC_FIELD == crc or not self.has_checksums:
                 events += self._timer.frames(tag_s, prn, bits | crc)
             else:
                 self.counts["bad_crc"] += 1
                 self.bad_line(number, "the message fails its CRC")
         return events
-
-
-@lru_cache(maxsize=16)
-def _minute_s(calendar: bytes) -> float:
-    year, month, day, hour, minute = map(int, calendar.split())
-    return from_calendar(year, month, day, hour, minute, 0)
 
 
 class EmsDecoder(MessageLineDecoder):
@@ -91,7 +75,17 @@ class EmsDecoder(MessageLineDecoder):
         prn, calendar, second, band, digits = fields
         if band and band.upper() != b"L1":
             return None
-        return round(_minute_s(calendar) + float(second)), int(prn), int(digits, 16) >> 2
+        year, month, day, hour, minute = map(int, calendar.split())
+        return round(from_calendar(year, month, day, hour, minute, float(second))), int(prn), int(digits, 16) >> 2
+
+    def decode_lines(self, lines: list[bytes], first_number: int) -> list[Event]:
+        with suppress(ValueError):
+            tags_s, prns, containers = read_usual_lines(lines)
+            if (times_s := self._timer.times_if_as_promised(tags_s, prns, containers[:, 0].astype(int))) is not None:
+                content = containers.tobytes()
+                bits = [int.from_bytes(content[at : at + 32]) >> 6 for at in range(0, len(content), 32)]
+                return list(map(SbasFrame, times_s.tolist(), prns.tolist(), bits))
+        return super().decode_lines(lines, first_number)
 
 
 def ems_line(frame: SbasFrame) -> str:

@@ -49,6 +49,8 @@ def describe_unusable(head: bytes) -> str:
     for kind in decoder_types():
         if issubclass(kind, BinaryDecoder) and kind.frames_in(head):
             return f"{kind.name} frames, but no raw measurements or navigation messages among them"
+    if b"RINEX VERSION / TYPE" in head[:4096]:
+        return "RINEX, but not of observations (O), GPS or mixed navigation (N) or SBAS messages (B)"
     if _NMEA_SENTENCE.search(head):
         return "NMEA only, no raw measurements"
     if sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in head[:4096]) > 0.95 * len(head[:4096]):

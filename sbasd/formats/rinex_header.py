@@ -13,7 +13,9 @@ _MOST_HEADER_LINES = 10_000
 
 
 def label_of(line: bytes) -> bytes:
-    return line[_LABEL_COLUMN:].strip().upper()
+    """The first line's label counts also where an edit has pushed it out of its column."""
+    line = line.rstrip().upper()
+    return VERSION_LABEL if line.endswith(VERSION_LABEL) else line[_LABEL_COLUMN:].lstrip()
 
 
 def fortran_float(text: bytes) -> float:

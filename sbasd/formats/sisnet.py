@@ -15,9 +15,11 @@ from sbasd.gnss.klobuchar import Klobuchar
 from sbasd.gnss.time import WEEK_S
 from sbasd.sbas.frame import GEO_PRNS, SbasFrame, has_good_crc
 
-_START = re.compile(rb"\*(?:GET)?MSG\s*,", re.IGNORECASE)
+_START = re.compile(rb"\*(?:GET)?MSG\b", re.IGNORECASE)
+_BETWEEN = rb'[\s,;"]'  # a comma, or what a spreadsheet has made of it
 _MESSAGE = re.compile(
-    rb"\*(?:GET)?MSG\s*,\s*(\d{1,4})\s*,\s*(\d{1,6})\s*,\s*([0-9A-F|/]+)\*\s*([0-9A-F]{1,2})\s*$", re.IGNORECASE
+    rb"\*(?:GET)?MSG%b+(\d{1,4})%b+(\d{1,6})%b+([0-9A-F|/]+)\*\s*([0-9A-F]{1,2})%b*$" % ((_BETWEEN,) * 4),
+    re.IGNORECASE,
 )
 _IONOSPHERE = re.compile(rb"\*GPS_IONO\s*,(.*)", re.IGNORECASE)
 _NUMBER = re.compile(rb"[-+]?\d*\.\d+[ED][-+ ]?\d\d", re.IGNORECASE)

@@ -8,6 +8,7 @@ from sbasd.formats.events import Event
 
 LONGEST_LINE_BYTES = 4096
 _SNIFF_BYTES = 4
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()  # in text copied from a web page
 _DOS_END_OF_FILE = b"\x1a"
 
 
@@ -42,7 +43,9 @@ class LineSplitter:
         self._rest = data[whole:][: LONGEST_LINE_BYTES + 1]
         # Joined files carry a mark in the middle too.
         text = data[:whole].removesuffix(_DOS_END_OF_FILE)
-        return (text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")).splitlines()
+        return (
+            text if text.isascii() else text.replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
+        ).splitlines()
 
     @property
     def has_unended_line(self) -> bool:

@@ -155,9 +155,10 @@ def test_a_wrong_length_within_the_limit_holds_a_live_stream_up_only_until_it_pa
         (b"$GPGGA,120000.00,4850.1,N,00220.1,E,1,09,0.9,78.0,M,46.2,M,,*6C\r\n" * 20, "NMEA only"),
         (random.Random(1).randbytes(100_000), "bytes in no known format"),
         (ubx(b"\x01\x07", bytes(92)) * 5, "UBX frames, but no raw measurements"),
+        (b"     2.11           G: GLONASS NAV DATA".ljust(60) + b"RINEX VERSION / TYPE\n", "RINEX, but not"),
         (b"Dear colleague,\n", "text in no known format"),
     ],
-    ids=["nothing", "NMEA", "noise", "positions only", "prose"],
+    ids=["nothing", "NMEA", "noise", "positions only", "GLONASS", "prose"],
 )
 def test_what_is_of_no_use_is_named(content, description):
     assert recognise(content) is None

@@ -144,3 +144,12 @@ def test_a_sisnet_log_names_its_geo_by_its_almanac_or_asks():
     assert read(WRITERS["sisnet"](frames), geo_prn=None)[0] == frames
     with pytest.raises(InputError, match="--geo"):
         read(sample("sisnet")[:500], geo_prn=None)
+
+
+def test_ems_lines_read_at_once_and_one_by_one_agree():
+    lines, rng = sample("ems").splitlines(keepends=True)[:8], random.Random(3)
+    for _ in range(600):
+        line = bytearray(rng.choice(lines))
+        line[rng.choice([rng.randrange(26), rng.randrange(len(line) - 1)])] = rng.choice(b"0123456789 Ax\0")
+        at_once, one_by_one = (read(title + b"".join([*lines, line])) for title in (b"", b"A title\n"))
+        assert (at_once[0], +at_once[1].counts) == (one_by_one[0], +one_by_one[1].counts)

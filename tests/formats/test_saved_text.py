@@ -30,6 +30,7 @@ SAVED = {
     "UTF-16 BE, no BOM": lambda text: text.decode().encode("utf-16-be"),
     "lower case": bytes.lower,
     "tabs": with_tabs,
+    "no-break spaces": lambda text: text.replace(b" ", "\N{NO-BREAK SPACE}".encode()),
     "a title": lambda text: "Données du 9 juin\n\n".encode("latin-1") + text,
     "blank lines at the end": lambda text: text + b"\n  \n\n",
     "blank lines throughout": lambda text: text.replace(b"\n", b"\n\n"),
@@ -57,9 +58,9 @@ def test_the_clean_result(name, how):
 
 
 @pytest.mark.parametrize("name", [name for name in TEXT if name not in FIXED_COLUMNS])
-def test_a_tab_for_every_blank(name):
+def test_a_tab_for_every_separator(name):
     head, label, body = sample(name).rpartition(b"END OF HEADER")
-    tabbed = head + label + re.sub(rb" +", b"\t", body)
+    tabbed = head + label + re.sub(rb"[ ,]+", b"\t", body)
     assert decoded(tabbed, hints(name))[0] == decoded(sample(name), hints(name))[0]
 
 
