@@ -83,6 +83,13 @@ def test_a_break_in_one_geos_messages_counts_against_its_continuity_alone(tmp_pa
     assert float(broken["p_disc"]) == pytest.approx(15 / int(broken["available"]), rel=0.05)
 
 
+def test_a_geo_that_falls_silent_is_judged_to_the_end_of_the_others(tmp_path):
+    scenario = Scenario(content="broadcast", geos=(123, 136), faults=(Fault("lost", 400, 1000, geo=136),))
+    (steady, silent), _ = map_rows(write_ubx(tmp_path / "sky.ubx", scenario, 600), "--area", "47,47,8,8")
+    assert silent["epochs"] == steady["epochs"] == steady["available"]
+    assert 0 < float(silent["availability"]) < 0.5
+
+
 def test_npa_reaches_beyond_the_grid():
     moment = (*paris_sky([1]), "--area", "-10,50,0,0", "--step", "60", "--at", "2016-06-09T01:30", "--operation", "NPA")
     (far, near), _ = map_rows(*moment)

@@ -16,7 +16,7 @@ from sbasd.sbas.grid_points import POINTS
 from sbasd.sbas.operations import Operation
 from sbasd.sbas.state import Snapshot
 
-MOST_LIVE_POINTS = 5000  # the daemon's next epoch waits for the map
+MOST_LIVE_POINTS = 5000  # the daemon's epochs share a core with the map
 
 
 def live_map_payload(

@@ -56,7 +56,7 @@ class Period(NamedTuple):
     def __str__(self) -> str:
         if self.epochs == 1:
             return f"{gps_iso(self.start_s)} GPS time"
-        return f"{self.span} GPS time, every {self.interval_s:g} s"
+        return f"{self.span} GPS time, every {self.interval_s:g} s ({self.epochs} epochs)"
 
 
 class Contents:
@@ -95,9 +95,12 @@ class Contents:
         raise InputError(f"PRN {geo} sent no grid mask (MT18) to take the area from. Give --area.")
 
     def period(self, geo: int, start_s: float | None, end_s: float | None, interval_s: float) -> Period:
-        """By default from the end of the warm-up to the last message, at whole multiples of the interval."""
-        heard = self.recording.message_spans[geo]
-        last_s = heard.last_s + _LAST_MESSAGE_SERVES_S
+        """By default at whole multiples of the interval, from the end of the warm-up to the last message.
+
+        That is the last of any GEO, so that one that falls silent is not let off.
+        """
+        spans = self.recording.message_spans
+        heard, last_s = spans[geo], max(spans[prn].last_s for prn in self.geos) + _LAST_MESSAGE_SERVES_S
         if (start_s is not None and start_s > last_s) or (end_s is not None and end_s < heard.first_s):
             raise InputError(f"the period is outside the messages of PRN {geo}, which run from {heard} GPS time")
         end_s = last_s if end_s is None else end_s

@@ -80,10 +80,11 @@ class ServiceArea:
         return risk
 
     def summary(self) -> list[str]:
+        rows, columns = self.lattice.shape
         shares = [(self.availability >= least).mean() for least in (0.999, 0.99, 0.95)]
         return [
-            f"GEO {self.geo}: {self.period}, {self.period.epochs} epochs",
-            f"  {self.lattice.size} points: {self.lattice.area}, step {self.lattice.step_deg:g}",
+            f"GEO {self.geo}: {self.period}",
+            f"  {self.lattice.area}, step {self.lattice.step_deg:g}: {rows} by {columns} points",
             f"  {self.operation.name} is available 99.9 % of the time at {100 * shares[0]:.1f} % of the points, "
             f"99 % at {100 * shares[1]:.1f} %, 95 % at {100 * shares[2]:.1f} %",
         ]
