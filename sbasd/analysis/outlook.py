@@ -19,7 +19,7 @@ from sbasd.sbas.tables import NPA
 
 HORIZON_S = 3600
 STEP_S = 60
-_LACKING_FOR_S = 1200  # on the Paris data, beyond this it is the better guess that the receiver has found it
+_LACKING_FOR_S = 1200  # on the Paris data, leaving it out has almost stopped helping by 15 minutes
 _ACQUIRED_WITHIN_DEG = 0.5  # of the mask; a satellite rises that much in a minute or two
 _OFFSETS_S = np.arange(0.0, HORIZON_S + 1, STEP_S)
 
