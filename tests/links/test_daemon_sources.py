@@ -100,8 +100,6 @@ def test_the_paris_hour_over_ntrip_and_a_late_sisnet_with_each_cut(own, monitor,
         data_dir=str(tmp_path / "data"),
     )
     wait_for(lambda: caster.listening and sisnet.streaming)
-    sisnet.publish(frames[0])  # tells the week, which this host's clock does not
-    subscriber.wait("status", lambda status: any(source["format"] for source in status.get("sources", ())))
 
     sent = b""
     for second in range(end + 4):
@@ -189,11 +187,11 @@ def test_two_sources_of_a_geo_back_each_other_up_and_a_difference_is_reported(ow
         live = solved_until(subscriber, at + 20)
     assert_same_as_replay(live, replay(b"".join(rtcm[n] for n in range(1, 421)), lines(frames)))
     assert live[-1]["mode"] == "PA"
-    assert [alert for alert in subscriber.payloads("alerts") if "conflict" in alert["kind"]] == []
+    assert subscriber.payloads("alerts", kind="message_conflict") == []
 
     true = frames[-5]
     first.publish(true._replace(bits=with_crc(true.bits >> 24 ^ 1)))
-    assert subscriber.wait("alerts", lambda alert: "conflict" in alert["kind"])["geo"] == 120
+    assert subscriber.wait("alerts", kind="message_conflict")["geo"] == 120
 
 
 def test_a_serial_receiver_unplugged_and_back(own, monitor, replay, tmp_path):
@@ -239,7 +237,7 @@ def at_rate(second, following, hertz):
 def test_a_fast_receiver(own, monitor, replay, tmp_path, hertz):
     device, seconds = own(Device(tmp_path / "gnss")), paris_seconds()
     stream = paris_ubx(0, 360) + b"".join(at_rate(*seconds[n : n + 2], hertz) for n in range(360, 400)) + seconds[400]
-    daemon, subscriber = monitor(device.url)
+    daemon, subscriber = monitor(device.url, alerts={"measurements_stopped_s": 3600, "geo_silent_s": 3600})
     daemon.wait_for_log("gnss: connected")
     device.send(stream)
     subscriber.wait("solution", tow=START_TOW + 400)

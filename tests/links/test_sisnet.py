@@ -65,6 +65,15 @@ def test_after_a_cut_it_fetches_just_what_it_missed(own, run):
     assert running.events[before:] == [overtaken, *hour()[NOW + 5 : NOW + 55]]
 
 
+def test_without_a_prn_each_connection_learns_it_at_once(own, run):
+    server = own(SisnetServer(hour()[:NOW]))
+    running = run(server.url().partition("?")[0])
+    follows(running, server, hour()[NOW : NOW + 2])
+    server.cut()
+    wait_for(lambda: server.requests.count("START") == 2)
+    follows(running, server, hour()[NOW + 2 : NOW + 4])
+
+
 @pytest.mark.parametrize("refusal", [b"*ERR,3,Unknown message\r\n", b""])
 def test_it_polls_where_start_is_refused(own, run, monkeypatch, refusal):
     monkeypatch.setattr(sisnet, "POLL_S", 0.01)

@@ -4,7 +4,7 @@ import os
 import re
 import ssl
 
-from sbasd.service.links.secrets import HIDDEN
+from sbasd.service.links.secrets import HIDDEN, on_the_wire
 
 REFUSED_WAIT_S = 300.0  # servers ban an address that keeps trying a wrong password
 
@@ -45,5 +45,5 @@ def cause_of(error: BaseException) -> str:
 def quoted(answer: bytes, *secrets: str | None) -> str:
     """A peer's words, fit for a message."""
     for secret in filter(None, secrets):
-        answer = answer.replace(os.fsencode(secret), HIDDEN.encode())
+        answer = answer.replace(on_the_wire(secret), HIDDEN.encode())
     return '"' + re.sub(rb"[^ -~]+", b" ", answer).strip()[:100].decode() + '"'

@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,7 +16,7 @@ from sbasd.service.links.connection import Connection, connect
 from sbasd.service.links.errors import Declined, LinkError, Refused, quoted
 from sbasd.service.links.feed import Feed
 from sbasd.service.links.ntrip_answer import Dechunker, Head, describe_missing_mount, read_head
-from sbasd.service.links.secrets import remember
+from sbasd.service.links.secrets import on_the_wire, remember
 from sbasd.service.nmea_sentences import position_gga
 
 PositionGetter = Callable[[], ArrayLike | None]
@@ -78,7 +77,7 @@ class NtripLink:
 
     def _request(self, mount: str) -> bytes:
         lines = [
-            f"GET /{quote(mount, safe='/:@+,=()')} HTTP/1.{self._version - 1}",
+            f"GET /{quote(on_the_wire(mount), safe='/:@+,=()')} HTTP/1.{self._version - 1}",
             f"Host: {self._url.address}",
             f"User-Agent: NTRIP sbasd/{__version__}",
         ]
@@ -88,7 +87,7 @@ class NtripLink:
                 lines.append(f"Ntrip-GGA: {gga.decode().strip()}")
         if self._url.user:
             password = self._config.password() or ""
-            token = base64.b64encode(os.fsencode(f"{self._url.user}:{password}")).decode()
+            token = base64.b64encode(on_the_wire(f"{self._url.user}:{password}")).decode()
             remember(token)
             self._secrets = (token, password)
             lines.append(f"Authorization: Basic {token}")

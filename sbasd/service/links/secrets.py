@@ -16,8 +16,13 @@ _VARIABLE = re.compile(r"[A-Z_][A-Z0-9_]{0,63}")
 _remembered: list[str] = []  # longest first, so that no part of one is left
 
 
+def on_the_wire(text: str) -> bytes:
+    """UTF-8 whatever the locale, with bytes from the command line or the environment as they came."""
+    return text.encode(errors="surrogateescape")
+
+
 def remember(secret: str) -> None:
-    forms = {form for form in (secret, quote(secret, "", errors="surrogateescape")) if len(form) >= _SHORTEST_SOUGHT}
+    forms = {form for form in (secret, quote(on_the_wire(secret), "")) if len(form) >= _SHORTEST_SOUGHT}
     _remembered[:] = sorted(forms.union(_remembered), key=len, reverse=True)
 
 

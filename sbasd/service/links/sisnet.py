@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import re
 from collections import deque
 
@@ -11,6 +10,7 @@ from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.connection import Connection, connect
 from sbasd.service.links.errors import Declined, LinkError, Refused, quoted
 from sbasd.service.links.feed import TICK_S, Feed
+from sbasd.service.links.secrets import on_the_wire
 
 SILENCE_S = 12.0
 LOGIN_S = 10.0
@@ -55,7 +55,7 @@ class _Session:
 
     async def ask(self, request: str, timeout_s: float) -> bytes | None:
         """The answer, an error line, or None if neither came. Other messages are delivered meanwhile."""
-        self._connection.write(os.fsencode(request) + b"\r\n")
+        self._connection.write(on_the_wire(request) + b"\r\n")
         command = request.partition(",")[0].encode()
         # A server may start streaming without a word.
         answers = (b"*ERR", b"*" + command, *([b"*MSG"] if command == b"START" else []))
@@ -107,6 +107,8 @@ class SisnetLink:
 
     async def run(self, feed: Feed) -> None:
         password = self._config.password()
+        if not self._config.geo_prn:  # each connection's decoder needs the messages that tell the GEO
+            self._tags_s.clear()
         async with connect(self._config.parts.address) as connection:
             session = _Session(connection, feed, self._name, password, self._tags_s)
             newest = await self._log_in(session)
@@ -129,6 +131,7 @@ class SisnetLink:
     async def _warm_up(self, session: _Session, newest: bytes | None) -> bool:
         """Returns whether the server offers past messages."""
         if self._broken_warm_ups >= _MOST_BROKEN_WARM_UPS:
+            self._broken_warm_ups -= 1  # it may have been the network, so the next connection tries again
             return False
         self._broken_warm_ups += 1
         offered = await _recall(session, set(self._tags_s), newest)

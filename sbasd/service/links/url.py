@@ -1,7 +1,6 @@
 """A source's URL, taken apart. No error repeats any of it, since it may hold a password."""
 
 import math
-import os
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,6 +8,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from sbasd.sbas.frame import GEO_PRNS
 from sbasd.service.address import Address
+from sbasd.service.links.secrets import on_the_wire
 
 DEFAULT_BAUD = 115_200
 LONGEST_URL = 2048
@@ -49,10 +49,10 @@ class SourceUrl:
     def label(self) -> str:
         """What tells this source from others, without credentials."""
         if self.scheme == "file":
-            return os.fsencode(self.path).decode(errors="replace")
+            return on_the_wire(self.path).decode(errors="replace")
         if self.scheme == "serial":
             return f"serial://{self.path}"
-        mount = f"/{quote(self.path)}" if self.path else ""
+        mount = f"/{quote(on_the_wire(self.path))}" if self.path else ""
         return f"{self.scheme}://{self.address}{mount}{f'?prn={self.prn}' if self.prn else ''}"
 
 
