@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 from sbasd.engine.alerts.alert import Key
 from sbasd.engine.alerts.breaks import Breaks
 from sbasd.engine.alerts.episodes import Episodes
+from sbasd.engine.alerts.hindsight import times_at
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.sky import Sky
 from sbasd.engine.timeline import Conflict, GeoTimeline
@@ -67,14 +68,14 @@ class BroadcastWatch:
             if geo is None:
                 geo = self._geos[prn] = _Geo(timeline, skip_old=False)
             geo.timeline = timeline
-            silent_s = time_s - timeline.state.last_message_s - LAST_BIT_S
-            heard = silent_s < settings.geo_silent_s
+            last_s, mt0_s = times_at(timeline, time_s)
+            heard = time_s - last_s - LAST_BIT_S < settings.geo_silent_s
             if self._episodes.open or not heard:
-                self._judge_silence(settings, timeline, heard, time_s, self._first_s)
+                self._judge_silence(settings, timeline, last_s, heard, time_s, self._first_s)
             if heard and self.retired:
                 self.retired.discard(prn)
-            if self._episodes.open or timeline.state.do_not_use_s != NEVER_S:
-                self._judge_mt0(geo, heard, time_s)
+            if (self._episodes.open or mt0_s != NEVER_S) and mt0_s < time_s:
+                self._judge_mt0(geo, mt0_s, min(last_s, time_s - LAST_BIT_S), heard, time_s)
             notices: list[Alarm | Conflict] = [
                 *geo.alarms.unread(timeline.alarms),
                 *geo.conflicts.unread(timeline.conflicts),
@@ -83,9 +84,9 @@ class BroadcastWatch:
                 self._judge_events(settings, geo, notices, heard, time_s)
 
     def _judge_silence(
-        self, settings: AlertSettings, timeline: GeoTimeline, heard: bool, time_s: float, first_s: float
+        self, settings: AlertSettings, timeline: GeoTimeline, last_s: float, heard: bool, time_s: float, first_s: float
     ) -> None:
-        prn, last_s = timeline.prn, timeline.state.last_message_s
+        prn = timeline.prn
         key, asked_for = Key("geo_silent", prn), timeline.first_s == NEVER_S
         if heard:
             self._episodes.begins(key, False, time_s, settings.hold_s)
@@ -109,18 +110,18 @@ class BroadcastWatch:
     def _any_heard(self, settings: AlertSettings, time_s: float) -> bool:
         return any(time_s - geo.state.last_message_s < settings.geo_silent_s for geo in self._sky.geos.values())
 
-    def _judge_mt0(self, geo: _Geo, heard: bool, time_s: float) -> None:
+    def _judge_mt0(self, geo: _Geo, sent_s: float, last_s: float, heard: bool, time_s: float) -> None:
         """The standard's minute of ignoring the GEO is the hold time."""
         state = geo.timeline.state
-        key, sent_s = Key("mt0", state.prn), state.do_not_use_s
-        is_fresh, geo.do_not_use_s = sent_s != geo.do_not_use_s and sent_s != NEVER_S, sent_s
-        in_force = state.last_message_s - sent_s < DO_NOT_USE_FOR_S
+        key = Key("mt0", state.prn)
+        is_fresh, geo.do_not_use_s = sent_s > geo.do_not_use_s, max(sent_s, geo.do_not_use_s)
+        in_force = last_s - sent_s < DO_NOT_USE_FOR_S
         if (is_fresh or (in_force and heard)) and self._episodes.begins(key, True, time_s, 0.0):
             summary = f"PRN {state.prn} sends MT0: do not use it for safety applications"
             self._episodes.raise_alert(key, sent_s + LAST_BIT_S, summary, {"provider": state.provider})
         if heard and not in_force:
             hold_s = DO_NOT_USE_FOR_S if sent_s == NEVER_S else 0.0  # after a cold start, listen that long first
-            self._episodes.begins(key, False, state.last_message_s + LAST_BIT_S, hold_s)
+            self._episodes.begins(key, False, last_s + LAST_BIT_S, hold_s)
 
     def _judge_events(
         self, settings: AlertSettings, geo: _Geo, notices: list[Alarm | Conflict], heard: bool, time_s: float

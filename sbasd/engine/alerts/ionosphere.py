@@ -8,6 +8,7 @@ import numpy as np
 
 from sbasd.engine.alerts.alert import Key
 from sbasd.engine.alerts.episodes import Episodes
+from sbasd.engine.alerts.hindsight import state_at
 from sbasd.engine.alerts.rows import Row
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.dual_frequency import SAMPLE_S, sample_number
@@ -88,7 +89,8 @@ class GiveWatch:
             return
         points = _points_over(*self._place_deg)
         for prn, timeline in self._sky.geos.items():
-            if (give_m := _give_m(timeline.state.snapshot().grid, points, time_s)) is not None:
+            snapshot = state_at(timeline, time_s)
+            if snapshot and (give_m := _give_m(snapshot.grid, points, time_s)) is not None:
                 self._judge_geo(settings, prn, give_m, time_s)
 
     def _judge_geo(self, settings: AlertSettings, prn: int, give_m: float, time_s: float) -> None:

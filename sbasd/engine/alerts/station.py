@@ -1,5 +1,6 @@
 """Every alert of one station. Each method returns the raises and clears that its news brings, in order."""
 
+import math
 from collections.abc import Iterable
 
 from sbasd.engine.alerts.alert import Alert, Key
@@ -19,6 +20,7 @@ from sbasd.engine.solutions import Solutions
 from sbasd.gnss.observations import Observations
 
 _PER_OPERATION = ("hmi", "operation_lost")
+_LONGEST_BURST_S = 3600
 
 
 class StationAlerts:
@@ -33,6 +35,8 @@ class StationAlerts:
         self._steady_offset = SteadyOffset(self._episodes)
         self._gives = GiveWatch(self._episodes, sky)
         self._arcs, self._roti = Arcs(), Roti()
+        self._sky_s = -math.inf
+        self._burst_from_s: float | None = None  # the first epoch since the sky was last looked at
 
     @property
     def active(self) -> list[Alert]:
@@ -43,6 +47,7 @@ class StationAlerts:
         episodes, settings = self._episodes, self.settings
         roti = self._roti.add(observations.time_s.tolist(), self._arcs.follow(observations))
         for epoch in epochs_of(solutions):
+            self._burst_from_s = self._burst_from_s or epoch[0].time_s
             judge_integrity(episodes, settings, solutions, epoch)
             self._availability.judge(settings, solutions, epoch, self._broadcast.retired)
             if len(epoch) > 1:
@@ -63,9 +68,15 @@ class StationAlerts:
             self._episodes.withdraw_unjudged(time_s, self.settings.forget_s)
 
     def on_sky(self, time_s: float) -> list[Alert]:
-        """To be called about once a second, after the sky has advanced to this time."""
-        self._broadcast.judge(self.settings, time_s)
-        self._gives.judge(self.settings, time_s)
+        """To be called after the sky has advanced to this time: after each block, and once a second without any.
+
+        The seconds of a block are gone over one by one, as far back as the sky keeps its history.
+        """
+        first_s = max(self._burst_from_s or time_s, self._sky_s + 1, time_s - _LONGEST_BURST_S)
+        for look_s in (*range(round(first_s), round(time_s)), time_s):
+            self._broadcast.judge(self.settings, look_s)
+            self._gives.judge(self.settings, look_s)
+        self._sky_s, self._burst_from_s = time_s, None
         return sorted(self._episodes.take_news(), key=lambda alert: alert.time_s)
 
     def condition(
