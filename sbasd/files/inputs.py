@@ -18,6 +18,7 @@ from sbasd.gnss.observations import Observations
 from sbasd.sbas.frame import SbasFrame
 
 MEASUREMENTS, EPHEMERIDES, SBAS = "measurements", "ephemerides", "sbas"
+_KEPT_PIECE_BYTES = 16 * 1024  # minutes of data at most, so that a recording can be split near the hour
 ALL_USES = frozenset((MEASUREMENTS, EPHEMERIDES, SBAS))
 
 
@@ -91,12 +92,14 @@ class Input:
             names = zip_members(self._file(self.paths[0]))
         return [replace(self, member=name) for name in names] if len(names) > 1 else []
 
-    def read(self, on_read: Callable[[int], object] = lambda _: None) -> Iterator[list[Event]]:
-        """The events, from the start, in batches of bounded size."""
+    def read(
+        self, on_read: Callable[[int], object] = lambda _: None, keep: list[bytes] | None = None
+    ) -> Iterator[list[Event]]:
+        """The events, from the start, in batches of bounded size. keep gets the unpacked bytes behind each."""
         decoder = self.decoder_type(self.hints)
         self.counts, self.problems = decoder.counts, decoder.problems
         with self._named(), closing(self._chunks(on_read)) as chunks:
-            for chunk in chain(chunks, [None]):
+            for chunk in chain(chunks if keep is None else _kept_pieces(chunks, keep), [None]):
                 if CORRUPT in self.problems and not decoder.has_checksums:
                     raise InputError(f"{CORRUPT}, so the numbers in it cannot be trusted. Fetch it again.")
                 events = decoder.finish() if chunk is None else decoder.feed(chunk)
@@ -121,6 +124,13 @@ class Input:
             raise type(error)(f"{self.name}: {error}") from None
         except OSError as error:
             raise InputError(f"{error.filename or self.name}: {error.strerror}") from None
+
+
+def _kept_pieces(chunks: Iterator[bytes], keep: list[bytes]) -> Iterator[bytes]:
+    for chunk in chunks:
+        for start in range(0, len(chunk), _KEPT_PIECE_BYTES):
+            keep.append(chunk[start : start + _KEPT_PIECE_BYTES])
+            yield keep[-1]
 
 
 def _known_among(parts: list[Input], notes: list[str]) -> list[Input]:

@@ -10,7 +10,7 @@ from sbasd.sbas.frame import SbasFrame
 
 def for_messages_only(options: dict[str, Any]) -> dict[str, Any]:
     """A command's input options with every file as --aux, so that logs of several receivers may be mixed."""
-    return {**options, "files": (), "aux": (*options["files"], *options["aux"])}
+    return {**options, "files": (), "aux": (*options["files"], *options.get("aux", ())), "as_live": True}
 
 
 def ordered_frames(recording: Recording, geos: Collection[int] = ()) -> Iterator[SbasFrame]:

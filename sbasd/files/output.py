@@ -1,5 +1,7 @@
 """Output files that appear whole or not at all."""
 
+import gzip
+import io
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -12,7 +14,7 @@ from sbasd.errors import SbasdError
 
 @contextmanager
 def open_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
-    """``-`` is standard output. If the work fails, a file that was there is left as it was."""
+    """``-`` is standard output, and ``*.gz`` is packed. If the work fails, a file that was there is left as it was."""
     if str(path) == "-":
         yield sys.stdout
         return
@@ -23,8 +25,10 @@ def open_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
     partial = target if is_special else target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         partial.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("w", encoding="utf-8", newline="") as out:
-            yield out
+        with partial.open("wb") as file:
+            packed = gzip.GzipFile(path.name, "wb", 6, file) if path.suffix.lower() == ".gz" else None
+            with io.TextIOWrapper(packed or file, encoding="utf-8", newline="") as out:
+                yield out
         if not is_special:
             partial.replace(target)
     except BrokenPipeError:

@@ -37,6 +37,7 @@ _ID_WIDTH = 3
 # Decimal points tell RINEX 2's epoch lines from its records.
 _POINT_OF_SECONDS, _POINTS_OF_VALUES = slice(18, 19), slice(10, None, CELL_WIDTH)
 _MOST_BLANK_LINES = 20
+_MOST_TYPES = 128
 _IS_GPS_LETTER = np.isin(np.arange(256), list(b"Gg "))
 
 
@@ -85,6 +86,8 @@ class RinexObservationDecoder(RinexDecoder):
                 self._marker_xyz_m = first, second, third
             else:
                 self._antenna_enu_m = second, third, first
+        if len(self._types) > _MOST_TYPES:
+            raise InputError(f"the header lists more than the limit of {_MOST_TYPES} observation types")
 
     def end_header(self) -> list[Event]:
         if not any(name in self._types for name in _TYPES[Quantity.CODE]):
@@ -164,7 +167,7 @@ class RinexObservationDecoder(RinexDecoder):
         records: list[bytes] = []
         end = index + 1
         while len(records) < count and end < len(lines):
-            if lines[end].startswith(b">"):
+            if lines[end].startswith(b">") or end - index > 2 * count + _MOST_BLANK_LINES:
                 raise ValueError("records are missing")
             if lines[end].strip():
                 records.append(lines[end])

@@ -1,11 +1,12 @@
 """decode, convert, and replay of the formats that have a reference."""
 
+import gzip
 import json
 import subprocess
 
 import pytest
 
-from tests.formats.decoding import read_file
+from tests.formats.decoding import read_file, recorded
 from tests.support.agreement import assert_agrees
 from tests.support.commands import SBASD, read_csv, replay_rows, sbasd
 from tests.support.needs import PARIS_POSITION, data, program
@@ -40,7 +41,7 @@ def converted(tmp_path_factory):
 def test_convert_writes_what_esa_and_glab_write(converted):
     ems, rinex_b, _ = converted
     assert ems.read_text().splitlines() == data("egnos-paris/h02.ems").read_text().splitlines()
-    glab = subprocess.run(["gzip", "-dc", data("formats/h02.16b.gz")], capture_output=True, text=True).stdout
+    glab = recorded("formats/h02.16b.gz").decode()
     assert rinex_b.read_text().splitlines()[2:] == [line.rstrip() for line in glab.splitlines()[2:]]
     assert [read_file(path)[0] for path in converted] == [read_file(data("egnos-paris/h02.ems"))[0]] * 3
 
@@ -64,6 +65,12 @@ def test_convert_merges_logs_of_several_receivers_and_picks_a_geo():
     result = sbasd("convert", *logs, "--to", "sbs", "--out", "-", "--geo", "129", "--geo", "136")
     assert [line.split()[2] for line in result.stdout.splitlines()] == ["129"] * 319 + ["136"] * 12
     assert "measurements" not in result.stderr
+
+
+def test_an_output_named_gz_is_compressed(tmp_path):
+    sbasd("convert", data("egnos-paris/h02.ems"), "--out", tmp_path / "out.ems.gz")
+    written = gzip.decompress((tmp_path / "out.ems.gz").read_bytes())
+    assert written.splitlines() == recorded("egnos-paris/h02.ems").splitlines()
 
 
 def test_convert_keeps_a_file_that_it_cannot_replace(tmp_path):

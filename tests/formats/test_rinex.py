@@ -150,10 +150,11 @@ def test_a_line_too_few_or_too_many_gives_no_satellite_anothers_range(name, chan
         (rinex_3("", types="G    2 C2W L2W"), "no GPS L1 C/A code"),
         (rinex_3("").replace(b"3.04", b"5.00"), "line 1: not a RINEX observation header of version 2 to 4"),
         (rinex_3("", more=labelled("north of here", "APPROX POSITION XYZ")), "line 3: cannot read APPROX POSITION"),
+        (rinex_3("", more=labelled(" " * 6 + " D1C" * 13, "SYS / # / OBS TYPES") * 10), "limit of 128"),
         (rinex_3("")[:150], "ends inside its header"),
         (rinex_3("", more=labelled("", "COMMENT") * 10_000), "line 10001: no END OF HEADER within 10000 lines"),
     ],
-    ids=["no L1", "version", "position", "cut", "endless"],
+    ids=["no L1", "version", "position", "types", "cut", "endless"],
 )
 def test_a_header_that_cannot_be_used(content, cause):
     with pytest.raises(InputError, match=cause):

@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from sbasd import __version__
-from sbasd.cli.options import PATH, geo_option, input_options
+from sbasd.cli.options import PATH, geo_option
+from sbasd.cli.parameters import gps_time
 
 _SUFFIXES = {"ems": r"\.ems", "rinex-b": r"\.\d\db", "sbs": r"\.sbs"}
 
 
 @click.command("convert")
-@input_options
+@click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 @click.option("--out", required=True, type=PATH, metavar="OUT", help="The file to write; - for standard output.")
 @click.option(
     "--to",
@@ -19,9 +20,11 @@ _SUFFIXES = {"ems": r"\.ems", "rinex-b": r"\.\d\db", "sbs": r"\.sbs"}
     help="[default: by OUT's ending: .ems, .YYb or .sbs]",
 )
 @geo_option
+@click.option("--date", type=gps_time, metavar="DATE", help="The day of files that leave out the week.")
 def command(out: Path, to: str | None, **options: Any) -> None:
     """Write the SBAS messages of any inputs as EMS, RINEX-B or RTKLIB .sbs, in order of time and each once."""
-    to = to or next((name for name, suffix in _SUFFIXES.items() if re.fullmatch(suffix, out.suffix.lower())), None)
+    ending = Path(out.name.lower().removesuffix(".gz")).suffix
+    to = to or next((name for name, suffix in _SUFFIXES.items() if re.fullmatch(suffix, ending)), None)
     if to is None:
         raise click.UsageError(f"the name {out} does not tell the format. Give --to {'|'.join(_SUFFIXES)}.")
 
