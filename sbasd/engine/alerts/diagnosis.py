@@ -12,7 +12,7 @@ from sbasd.gnss.arrays import Floats
 from sbasd.gnss.observations import satellite_name
 
 _EXPLAINED = 0.25  # a cause must leave no more than this share of the weighted squared residuals
-_FEWEST_TO_CROSS_CHECK = 6
+_FEWEST_TO_CROSS_CHECK = 5
 
 
 class Residuals:
@@ -39,9 +39,8 @@ class Residuals:
 
     @property
     def fit_another_position(self) -> bool:
-        """Whether the ranges agree among themselves, with no one satellite to blame."""
-        agree = len(self.names) >= _FEWEST_TO_CROSS_CHECK and self._fit_squares <= _EXPLAINED**2 * self._squares
-        return bool(agree) and not self.worst()[1]
+        """Whether the ranges agree among themselves, as four always do, with no one satellite to blame."""
+        return bool(self._fit_squares <= _EXPLAINED**2 * self._squares) and not self.worst()[1]
 
     def past_bound(self, limit: float) -> dict[str, float]:
         """The satellites whose residual is over limit sigmas, with that residual.
@@ -82,7 +81,7 @@ def diagnose(solutions: Solutions, row: Row, epoch: list[Row]) -> Diagnosis:
     # Losing any satellite widens the protection levels, so a lower index alone proves nothing.
     if explains and removes:
         cause, words = "satellite", f"Leaving out {name} removes it."
-    elif residuals.fit_another_position:
+    elif residuals.fit_another_position and len(residuals.names) >= _FEWEST_TO_CROSS_CHECK:
         cause, words = "position", "The ranges agree on another position: check the known position and the antenna."
     else:
         cause, words = "unknown", f"No one exclusion explains it; {name} is the worst satellite."

@@ -19,7 +19,7 @@ from tests.support import simulated
 from tests.support.alerting import add_to_ranges, run
 from tests.support.commands import sbasd
 from tests.support.needs import PARIS_POSITION, PARIS_XYZ, data, paris_sky
-from tests.support.recordings import recording_of
+from tests.support.recordings import recording_of, whole
 from tests.support.schemas import validate
 
 # When each alarm's last bit arrived
@@ -109,6 +109,12 @@ def test_a_satellite_that_is_off_for_a_quarter_of_an_hour_is_no_wrong_position(p
     assert done.of("mi")[0].satellite == "G06" and not done.of("wrong_position")
 
 
+def test_few_satellites_are_not_blamed_for_a_wrong_position():
+    done = run(*whole(data("logs/egnos-genoa.ubx")), truth=(4509167 + 300, 709175, 4440031))
+    assert done.solutions.used.sum(axis=1).max() == 5
+    assert done.of("mi")[0].evidence["cause"] != "satellite" and not done.of("residual")
+
+
 def test_the_block_size_changes_nothing(tmp_path):
     faults = [
         Fault("bias", 310, 15),
@@ -125,9 +131,9 @@ def test_the_block_size_changes_nothing(tmp_path):
         news = [alert for step in replay.steps() for alert in alerts.add(*step)]
         return sorted(news, key=lambda alert: (alert.time_s, alert.id))
 
-    whole = alerts_with(1024)
-    assert len({alert.kind for alert in whole}) >= 8
-    assert alerts_with(3) == alerts_with(47) == whole
+    at_once = alerts_with(1024)
+    assert len({alert.kind for alert in at_once}) >= 8
+    assert alerts_with(3) == alerts_with(47) == at_once
 
 
 def test_replay_takes_a_period_and_alert_settings(tmp_path):
