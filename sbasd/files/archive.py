@@ -1,16 +1,19 @@
 """The layout of a data directory, which an incident bundle shares. docs/archive.md describes it."""
 
 import hashlib
+import json
 import math
 import os
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import orjson
 
+from sbasd.engine.settings import Settings
 from sbasd.errors import InputError
 from sbasd.gnss.time import gps_iso, parse_iso
 
@@ -103,7 +106,7 @@ def check_layout(root: Path) -> None:
 
 def read_json(path: Path) -> Json:
     try:
-        content = orjson.loads(path.read_text(encoding="utf-8-sig"))
+        content = json.loads(path.read_bytes())  # which knows how an editor may have saved it
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
@@ -113,18 +116,22 @@ def read_json(path: Path) -> Json:
     return content
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Even after a power cut the file is either the old one or the new one."""
+def write_whole(path: Path, content: bytes, synced: bool = True) -> None:
+    """The file is always either the old one or the new one; if synced, after a power cut too."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with partial.open("wb") as out:
-            out.write(content)
-            out.flush()
-            os.fsync(out.fileno())
+        partial.write_bytes(content)
+        if synced:
+            sync(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
 
 
 def to_json(content: object) -> bytes:
@@ -133,8 +140,8 @@ def to_json(content: object) -> bytes:
     return orjson.dumps(content, default=sorted, option=options)
 
 
-def write_json(path: Path, content: Json) -> None:
-    write_whole(path, to_json(content))
+def write_json(path: Path, content: Json, synced: bool = True) -> None:
+    write_whole(path, to_json(content), synced)
 
 
 def descriptions(directory: Path) -> list[Json]:
@@ -144,11 +151,25 @@ def descriptions(directory: Path) -> list[Json]:
         return []
     history = read_json(path).get("history")
     try:
-        if isinstance(history, list) and all(math.isfinite(since_s(entry)) for entry in history):
+        if isinstance(history, list) and all(map(_is_description, history)):
             return history
-    except (ValueError, AttributeError):
+    except (ValueError, AttributeError, TypeError, KeyError):
         pass
-    raise InputError(f'{path}: damaged ("history" is not a list of settings with their times)')
+    raise InputError(f'{path}: damaged ("history" is not a list of times, settings and positions)')
+
+
+def _is_description(entry: Json) -> bool:
+    settings = {**asdict(Settings()), **entry.get("settings", {})}
+    xyz_m = entry["position"]["xyz_m"] if entry.get("position") else (0, 0, 0)
+    numbers = (since_s(entry), *xyz_m, settings["smoothing_s"], settings["settle_s"], settings["mask_deg"])
+    return (
+        len(xyz_m) == 3
+        and all(map(math.isfinite, numbers))
+        and settings["mode"] in ("auto", "pa", "npa")
+        and isinstance(settings["test_mode"], bool)
+        and all(isinstance(prn, int) for prn in (*settings["geos"], *settings["exclude"]))
+        and isinstance(entry.get("alerts", {}), dict)
+    )
 
 
 def since_s(description: Json) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sbasd.files.archive import Json
 from sbasd.files.archive_runs import Run, runs_within
-from sbasd.files.inputs import EPHEMERIDES
+from sbasd.files.inputs import EPHEMERIDES, MEASUREMENTS
 from sbasd.formats.decoder import MeasurementRank
 from sbasd.formats.events import Event, GalileoIonosphere
 from sbasd.gnss.ephemeris import Ephemeris
@@ -29,11 +29,20 @@ def events_of(runs: Iterable[Run], from_s: float, to_s: float) -> Iterator[Event
             yield from batch
 
 
-def repeats_navigation(runs: Sequence[Run], events: Sequence[Event]) -> bool:
-    """Whether these minutes of a source hold all that matters. Some receivers log navigation data only on change."""
+def has_ephemerides(events: Iterable[Event]) -> bool:
+    return any(isinstance(event, Ephemeris) for event in events)
+
+
+def holds_all_navigation(runs: Sequence[Run], events: Sequence[Event], is_given_elsewhere: bool) -> bool:
+    """Whether there is no need to look further back than these minutes of a source, which takes seconds.
+
+    Most receivers repeat navigation data, some log it only on change, and those of a network may send none.
+    """
     epochs = [event for event in events if isinstance(event, Observations)]
     if not epochs:
         return False
+    if is_given_elsewhere and not has_ephemerides(events):
+        return True
     tracked = np.isfinite(epochs[0].code_m[0]) & np.isfinite(epochs[-1].code_m[-1])
     soon_s = epochs[0].time_s[0] + _REPEATED_WITHIN_S
     served = {event.prn - 1 for event in events if isinstance(event, Ephemeris) and event.time_s <= soon_s}
@@ -44,8 +53,9 @@ def repeats_navigation(runs: Sequence[Run], events: Sequence[Event]) -> bool:
 
 
 def by_source(runs: Iterable[Run]) -> list[list[Run]]:
+    """Those that give no measurements first."""
     sources: dict[object, list[Run]] = {}
-    for run in runs:
+    for run in sorted(runs, key=lambda run: MEASUREMENTS in run.use):
         sources.setdefault(run.source, []).append(run)
     return list(sources.values())
 
@@ -59,7 +69,7 @@ def navigation_before(runs: Iterable[Run], time_s: float) -> list[NavigationEven
     found: list[NavigationEvent] = []
     for source in by_source(run for run in runs if EPHEMERIDES in run.use and run.is_split):
         recent = list(events_of(source, time_s - ALMANAC_CYCLE_S, time_s))
-        if repeats_navigation(source, recent):
+        if holds_all_navigation(source, recent, has_ephemerides(found)):
             found += [event for event in recent if isinstance(event, NavigationEvent)]
         else:
             found += all_navigation_before(source, time_s)

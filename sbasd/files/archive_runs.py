@@ -16,7 +16,7 @@ from sbasd.formats.decoder import BinaryDecoder, Decoder, Hints
 from sbasd.formats.events import Event
 from sbasd.formats.registry import HEAD_BYTES, decoder_types, recognise
 from sbasd.gnss.observations import Observations
-from sbasd.sbas.frame import SbasFrame
+from sbasd.sbas.frame import GEO_PRNS, SbasFrame
 
 # Formats that can be read from any point. The rest need their header, so they are never split.
 SPLIT_SUFFIXES = frozenset((".ubx", ".sbf", ".gps", ".rtcm3", ".sisnet", ".ems", ".sbs", ".raw", ".bin"))
@@ -179,7 +179,10 @@ def _runs(source: Path, files: Iterable[RawFile]) -> list[Run]:
     for file in sorted(files):
         by_run[file.run].append(file)
     stated = read_json(source / SOURCE_FILE) if by_run and (source / SOURCE_FILE).exists() else {}
-    return [Run(files, frozenset(stated.get("use", ALL_USES)), stated.get("geo_prn")) for files in by_run.values()]
+    use, geo_prn = stated.get("use", sorted(ALL_USES)), stated.get("geo_prn")
+    if not (isinstance(use, list) and ALL_USES.issuperset(map(str, use)) and geo_prn in (None, *GEO_PRNS)):
+        raise InputError(f'{source / SOURCE_FILE}: damaged ("use" or "geo_prn" has an impossible value)')
+    return [Run(files, frozenset(use), geo_prn) for files in by_run.values()]
 
 
 def runs_of(owner: Path) -> list[Run]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,10 +35,19 @@ class Found:
     notes: list[str] = field(default_factory=list)
 
 
+@contextmanager
+def naming_unreadable() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
 def find_inputs(paths: Iterable[Path], aux_paths: Iterable[Path] = (), hints: Hints | None = None) -> list[Input]:
     return discover(paths, aux_paths, hints or Hints(), Wanted()).inputs
 
 
+@naming_unreadable()
 def discover(paths: Iterable[Path], aux_paths: Iterable[Path], hints: Hints, wanted: Wanted) -> Found:
     """aux_paths give messages and ephemerides only."""
     found = Found()
@@ -88,7 +98,7 @@ def files_under(directory: Path) -> Iterator[Path]:
     """In order of name, at any depth. Hidden files are left out, and a data directory is given as itself."""
 
     def refuse(error: OSError) -> None:
-        raise InputError(f"{error.filename}: {error.strerror}")
+        raise error
 
     visited = set()
     for parent, directories, names in os.walk(directory, onerror=refuse, followlinks=True):

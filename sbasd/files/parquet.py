@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,7 +80,9 @@ class Day(NamedTuple):
 
 
 def is_output(path: Path) -> bool:
-    return (path / MARKER).is_file()
+    with suppress(OSError):
+        return (path / MARKER).is_file()
+    return False
 
 
 def check_format(root: Path) -> None:
@@ -129,7 +131,6 @@ class DayWriter:
         self._day, self._token = day, secrets.token_hex(4)
         self._waiting: list[Any] = []
         self._writer: Any = None
-        self.epochs = 0
 
     def __enter__(self) -> "DayWriter":
         return self
@@ -156,7 +157,6 @@ class DayWriter:
             blank = _table_of(_blank_solutions(bare_s, 1))
             tables.insert(0, blank.set_column(blank.column_names.index("geo"), "geo", pa.nulls(len(blank), pa.int16())))
         self._waiting += tables
-        self.epochs += len(epochs_s)
         if sum(map(len, self._waiting)) >= _GROUP_ROWS:
             self._write_group()
 

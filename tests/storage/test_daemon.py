@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import re
 import shutil
 import subprocess
 import time
@@ -15,7 +16,7 @@ from sbasd.simulator.scenario import Fault, Scenario
 from tests.storage.helpers import query, raw_paths, small_disk
 from tests.support.commands import SBASD, replay_rows, sbasd
 from tests.support.daemon import Daemon, TcpFeed, assert_same_as_replay
-from tests.support.needs import PARIS_POSITION, data, program
+from tests.support.needs import PARIS_POSITION, data, paris_sky, program
 from tests.support.simulated import position_option, stream
 from tests.support.waiting import wait_for
 
@@ -50,6 +51,11 @@ def stored_alerts(data_dir):
 
 def without_repeats(alerts):
     return list({(alert["id"], alert["state"]): alert for alert in alerts}.values())
+
+
+def without_arc_age(alerts):
+    """A bundle's carrier arcs begin with the bundle."""
+    return re.sub(r'"arc_age_s": [\d.]+', "", json.dumps(alerts))
 
 
 def paris_seconds():
@@ -172,10 +178,22 @@ def test_an_active_alert_survives_a_kill_and_its_bundle_replays_to_it(start, fee
     shutil.rmtree(data_dir)
     result = sbasd("replay", bundle, "--alerts", "-")
     assert "warning" not in result.stderr
-    assert [alert for alert in map(json.loads, result.stdout.splitlines()) if alert["kind"] == "mi"] == changes
+    replayed = [alert for alert in map(json.loads, result.stdout.splitlines()) if alert["kind"] == "mi"]
+    assert without_arc_age(replayed) == without_arc_age(changes)
     tows = [float(row["tow"]) - raised["tow"] for row in replay_rows(bundle)]
     assert -1830 < tows[0] <= -1800
     assert 120 <= tows[-1] < 150
+
+
+def test_files_are_recorded_as_any_source_is(broker, tmp_path):
+    files = (data("egnos-paris/model-tromso.rnx"), *paris_sky(range(2)))
+    options = ("--position-from-data", "--broker", broker.url, "--data-dir", tmp_path)
+    with Daemon("run", *files, *options) as daemon:
+        assert daemon.wait() == 0
+    rows = replay_rows(tmp_path)
+    assert rows == replay_rows(*files, "--position-from-data")
+    assert len(rows) == query(tmp_path, "SELECT count(*) FROM solutions")[0][0]
+    assert "PA" in {row["mode"] for row in rows}
 
 
 def test_two_daemons_cannot_share_a_directory(start, broker, tmp_path):

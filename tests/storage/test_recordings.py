@@ -2,14 +2,18 @@
 
 import asyncio
 import json
+import os
 import random
+import subprocess
 import time
 from dataclasses import replace
 
 import pytest
 
+from sbasd.errors import InputError
 from sbasd.files.archive_inputs import station_names
 from sbasd.files.archive_runs import runs_of, stream_times_s
+from sbasd.files.discovery import find_inputs
 from sbasd.files.inputs import ALL_USES, MEASUREMENTS, SBAS
 from sbasd.formats.sisnet import sisnet_line
 from sbasd.formats.ubx import SFRBX, UbxDecoder
@@ -19,8 +23,8 @@ from sbasd.gnss.time import from_unix, gps_iso
 from sbasd.sbas.frame import SbasFrame
 from sbasd.simulator.scenario import Scenario
 from tests.storage.helpers import START_S, alert, description, in_loop, opened, raw_paths, record, seconds
-from tests.support.commands import replay_rows, sbasd
-from tests.support.needs import PARIS_POSITION, data, paris_sky
+from tests.support.commands import SBASD, replay_rows, sbasd
+from tests.support.needs import PARIS_POSITION, data, paris_sky, program
 from tests.support.rtcm import RtcmEncoder
 
 XYZ_M = Scenario().position_xyz_m
@@ -172,6 +176,34 @@ def test_stations_and_their_settings(timed, tmp_path):
         last = replay_rows(tmp_path, "--station", "site", *options)[-1]
         assert (last["mode"], float(last["hpe"]) < 3) == ("PA", True)
     assert json.loads(sbasd("decode", tmp_path).stdout.splitlines()[0])["prn"] == 136
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("stations/site/station.json", '"mask_deg": 5.0', '"mask_deg": "five"'),
+        ("stations/site/station.json", "4315616.673,", ""),
+        ("stations/site/station.json", "}\n", ""),
+        ("stations/site/rx/source.json", '"use": [', '"use": [1, '),
+        ("archive.json", "1", "2"),
+    ],
+)
+def test_a_note_edited_wrongly_is_named(name, old, new, timed, tmp_path):
+    path = record(tmp_path, timed[:5], described=description(XYZ_M)) / name
+    path.write_text(path.read_text(), encoding="utf-16")
+    assert find_inputs([tmp_path])
+    path.write_text(path.read_text("utf-16").replace(old, new))
+    with pytest.raises(InputError, match=f"{path.name}: damaged|layout is version 2"):
+        find_inputs([tmp_path])
+
+
+def test_a_directory_that_may_not_be_read_is_named(timed, tmp_path):
+    record(tmp_path, timed[:5])
+    (tmp_path / "stations" / "site").chmod(0)
+    without_privileges = [program("setpriv"), "--bounding-set=-all", "--inh-caps=-all"] if os.getuid() == 0 else []
+    result = subprocess.run([*without_privileges, *SBASD, "replay", tmp_path], capture_output=True, text=True)
+    (tmp_path / "stations" / "site").chmod(0o755)
+    assert result.stderr == f"sbasd: {tmp_path}/stations/site/station.json: Permission denied\n"
 
 
 def test_a_plain_directory_is_its_files(tmp_path):

@@ -1,6 +1,7 @@
 """Dask: local processes or someone's scheduler, and tasks that may fail without stopping the rest."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import islice
@@ -47,7 +48,9 @@ class Cluster:
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
             )
-            return self._stack.enter_context(distributed.Client(self._stack.enter_context(local)))
+            client = self._stack.enter_context(distributed.Client(self._stack.enter_context(local)))
+            client.run(_leave_ctrl_c_to_the_parent)
+            return client
         try:
             client = self._stack.enter_context(distributed.Client(self._scheduler, timeout=_CONNECT_WITHIN_S))
         except (OSError, ValueError, RuntimeError) as error:
@@ -89,6 +92,10 @@ class Cluster:
             yield running.pop(future.key), result
             future.release()
             submit(1)
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _version_probe() -> Callable[[], str]:

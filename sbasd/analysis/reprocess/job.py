@@ -12,13 +12,14 @@ import orjson
 from sbasd import __version__
 from sbasd.engine.known_position import KnownPosition, Survey
 from sbasd.engine.settings import Settings
+from sbasd.engine.solutions import Solutions
 from sbasd.errors import InputError, SbasdError
 from sbasd.files import archive, archive_inputs
 from sbasd.files.archive import Json
 from sbasd.files.archive_inputs import Window
 from sbasd.files.inputs import ALL_USES, Input
 from sbasd.files.parquet import Day, DayWriter
-from sbasd.files.recording import Recording
+from sbasd.files.recording import Recording, Step
 from sbasd.files.replay import Replay
 from sbasd.formats.decoder import Hints
 from sbasd.formats.events import Event
@@ -26,7 +27,9 @@ from sbasd.gnss.arrays import Bools, Floats
 from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import DAY_S, gps_iso
 from sbasd.sbas.frame import SbasFrame
+from sbasd.sbas.reasons import Reason
 
+_NOTABLE_MINUTES = 10
 _AFTER_END_S = 150  # a late ephemeris may still be counted from this much earlier
 
 
@@ -113,40 +116,77 @@ def _solve(job: Job) -> Outcome:
     inputs += [_Trimmed((path,), use, replace(job.hints), job.as_live, window=job.window) for path, use in job.files]
     recording = Recording(inputs)
     known = job.survey.resolve(recording.antenna, job.day.start_s) or job.stored_position
-    if job.survey.from_data and (known is None or known is job.stored_position):
+    if job.survey.from_data and known is None:
         raise InputError("--position-from-data: the measurements do not begin with a position")
     replay = Replay(recording, job.settings, known.xyz_m if known else None)
 
-    def in_day(time_s: Floats) -> Bools:
-        inside: Bools = (np.rint(time_s) - job.day.start_s) // DAY_S == 0
-        return inside
-
-    frames: dict[tuple[int, int], SbasFrame] = {}
+    gathered = _Gathered(job)
     with DayWriter(job.day) as writer:
         for step, solutions in replay.steps():
-            for event in step.events:
-                if isinstance(event, SbasFrame) and 0 <= event.time_s - job.day.start_s < DAY_S:
-                    frames.setdefault((event.time_s, event.prn), event)
-            if step.observations is not None:
-                epochs_s = step.observations.time_s[in_day(step.observations.time_s)]
-                writer.add(epochs_s, solutions.take(in_day(solutions.time_s)) if solutions else None)
-        if not writer.epochs:
+            writer.add(*gathered.add(step, solutions))
+        # A daily file often ends with the first epoch of the next day.
+        if gathered.epochs <= (0 if gathered.frames else 1):
             return Outcome()
         replay.check()
-        warnings = job.warnings + recording.warnings()
-        if (repeated := recording.counts["repeated_epochs"]) > writer.epochs / 2:
-            warnings.append(f"{repeated} epochs are in several files. If those are of two antennas, name each apart.")
+        warnings = job.warnings + recording.warnings() + gathered.check(recording.counts["repeated_epochs"])
         description: Json = {
             "station": job.day.station,
             "settings": asdict(job.settings),
             "position": known._asdict() if known else None,
             "simulated": job.simulated,
             "version": __version__,
-            "epochs": writer.epochs,
+            "epochs": gathered.epochs,
             "warnings": warnings,
             "inputs": job.stamps,
             "recipe": job.recipe,
         }
-        wanted = [frames[key] for key in sorted(frames) if not job.settings.geos or key[1] in job.settings.geos]
-        writer.commit(wanted, description)
-    return Outcome(writer.epochs, tuple(warnings))
+        writer.commit([gathered.frames[key] for key in sorted(gathered.frames)], description)
+    return Outcome(gathered.epochs, tuple(warnings))
+
+
+class _Gathered:
+    """What belongs to the day itself. A file that is missing must not pass for an outage of the service."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.frames: dict[tuple[int, int], SbasFrame] = {}
+        self.epochs = 0
+        self._measured_minutes: set[int] = set()
+        self._rows = self._rows_without_orbits = 0
+
+    def _in_day(self, time_s: Floats) -> Bools:
+        inside: Bools = (np.rint(time_s) - self._job.day.start_s) // DAY_S == 0
+        return inside
+
+    def add(self, step: Step, solutions: Solutions | None) -> tuple[Floats, Solutions | None]:
+        start_s, geos = self._job.day.start_s, self._job.settings.geos
+        for frame in step.events:
+            if isinstance(frame, SbasFrame) and 0 <= frame.time_s - start_s < DAY_S and (not geos or frame.prn in geos):
+                self.frames.setdefault((frame.time_s, frame.prn), frame)
+        epochs_s = np.empty(0) if step.observations is None else step.observations.time_s
+        epochs_s = epochs_s[self._in_day(epochs_s)]
+        self.epochs += len(epochs_s)
+        self._measured_minutes.update((np.rint(epochs_s) // 60).astype(int).tolist())
+        if solutions is not None:
+            solutions = solutions.take(self._in_day(solutions.time_s))
+            lacking = np.count_nonzero(solutions.satellites.reason == Reason.NO_EPHEMERIS, axis=1)
+            self._rows += len(solutions)
+            self._rows_without_orbits += int(np.count_nonzero(~solutions.solved & (lacking >= 4)))
+        return epochs_s, solutions
+
+    def check(self, repeated_epochs: int) -> list[str]:
+        """Returns warnings."""
+        silent = len(self._measured_minutes - {time_s // 60 for time_s, _ in self.frames})
+        heard = len(self._measured_minutes) - silent
+        if not heard or (heard <= 2 and silent >= _NOTABLE_MINUTES):  # the files of the days around may reach in
+            raise InputError("no SBAS messages cover this day's measurements")
+        warnings = []
+        if silent >= _NOTABLE_MINUTES:
+            warnings.append(f"{silent} measured minutes have no SBAS messages, and count as unavailable")
+        if (
+            minutes := len(self._measured_minutes) * self._rows_without_orbits // max(1, self._rows)
+        ) >= _NOTABLE_MINUTES:
+            warnings.append(f"about {minutes} measured minutes lack GPS ephemerides, and count as unavailable")
+        if repeated_epochs > self.epochs / 2:
+            warnings.append(f"{repeated_epochs} epochs are in several files. Give each antenna a directory of its own.")
+        return [f"{self._job.label}: {warning}" for warning in warnings]

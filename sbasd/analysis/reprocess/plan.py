@@ -17,7 +17,7 @@ from sbasd.files.archive import HOUR_S
 from sbasd.files.archive_inputs import Window
 from sbasd.files.archive_navigation import LOOK_BACK_S
 from sbasd.files.archive_runs import present_path, runs_of
-from sbasd.files.discovery import SKY_USES, files_under
+from sbasd.files.discovery import SKY_USES, files_under, naming_unreadable
 from sbasd.files.inputs import ALL_USES, MEASUREMENTS
 from sbasd.files.parquet import Day
 from sbasd.formats.decoder import Hints
@@ -45,6 +45,7 @@ class Sources:
     archived: dict[str, Path] = field(default_factory=dict)  # the data directory of each station
 
 
+@naming_unreadable()
 def find_sources(request: Request) -> Sources:
     sources, out = Sources(), request.out.resolve()
     for given, is_aux in [*((path, False) for path in request.paths), *((path, True) for path in request.aux)]:
@@ -70,6 +71,7 @@ def _add_archive(sources: Sources, root: Path, station: str | None) -> None:
             raise InputError(f"{sources.archived[name]} and {root} both have a station {name}. Give one at a time.")
 
 
+@naming_unreadable()
 def plan(request: Request, sources: Sources, entries: Iterable[Entry]) -> list[Job]:
     own: dict[str, list[Entry]] = defaultdict(list)
     common: list[Entry] = []
@@ -114,7 +116,7 @@ def _chosen(request: Request, names: list[str]) -> list[str]:
 
 
 def _within(days: Iterable[int], window: Window) -> list[int]:
-    return sorted(day for day in days if window.start_s < (day + 1) * DAY_S and day * DAY_S <= window.end_s)
+    return sorted(day for day in days if window.start_s < (day + 1) * DAY_S and day * DAY_S < window.end_s)
 
 
 def _by_day(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
@@ -151,7 +153,9 @@ def _job(request: Request, station: str, day: int, stored: Mapping[str, Any]) ->
         Day(request.out.resolve(), station, day * DAY_S),
         replace(settings, geos=tuple(settings.geos), exclude=tuple(settings.exclude)),
         survey,
-        KnownPosition(tuple(position["xyz_m"]), position["origin"]) if position and survey == Survey() else None,
+        KnownPosition(tuple(position["xyz_m"]), position.get("origin", "given"))
+        if position and survey == Survey()
+        else None,
         hints=request.hints,
         as_live=request.as_live,
         simulated=bool(stored.get("simulated")),

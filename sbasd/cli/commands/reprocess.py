@@ -26,7 +26,7 @@ def _station_position(text: str) -> tuple[str, tuple[float, ...]]:
 @click.option("--out", required=True, type=PATH, metavar="DIR", help="For the Parquet files. Give it again to resume.")
 @click.option("--station", "stations", multiple=True, metavar="NAME", help="Only this station; repeatable.")
 @click.option("--start", type=gps_time, metavar="DATE", help="The first GPS day.")
-@click.option("--end", type=gps_time, metavar="DATE", help="The last GPS day.")
+@click.option("--end", type=gps_time, metavar="DATE", help="The period stops just before it.")
 @click.option("--workers", type=click.IntRange(1, 1024), metavar="N", help="Local processes. [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="An existing Dask cluster, such as tcp://host:8786.")
 @click.option(

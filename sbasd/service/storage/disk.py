@@ -220,7 +220,7 @@ class Disk:
         dated = [entry for entry in history if entry.get("since")]
         if dated and (description["since"] is None or {**dated[-1], "since": description["since"]} == description):
             return
-        archive.write_json(directory / archive.STATION_FILE, {"station": station, "history": [*dated, description]})
+        self.raw.write_note(directory / archive.STATION_FILE, {"station": station, "history": [*dated, description]})
 
     def query(self, work: Callable[[Database], _Result]) -> _Result | None:
         """None if the database cannot do it."""

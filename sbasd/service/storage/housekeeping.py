@@ -53,6 +53,8 @@ class Housekeeping:
     ) -> None:
         bundle_at_s, tidy_at_s, tidied_for = 0.0, 0.0, None
         while True:
+            with _surviving("syncing"):
+                await self._in_thread(self._disk.raw.sync_notes)
             if time.monotonic() >= bundle_at_s:
                 bundle_at_s = time.monotonic() + _AGAIN_AFTER_S
                 with _surviving("writing an incident bundle"):

@@ -1,7 +1,6 @@
 """Incident bundles: the minutes around an MI as a small archive of their own, with the settings."""
 
 import gzip
-import os
 import shutil
 from dataclasses import dataclass
 from itertools import groupby
@@ -107,8 +106,6 @@ def _copy(run: Run, start_s: float, end_s: float, source: Path) -> None:
     for file, pieces in groupby(run.pieces(start_s, end_s), key=lambda piece: piece[0]):
         path = RawFile.named(source, file.start_s, file.run, file.suffix + ".gz").path
         path.parent.mkdir(exist_ok=True)
-        with path.open("wb") as out:
-            with gzip.GzipFile("", "wb", 6, out, mtime=0) as packed:
-                packed.writelines(data for _, data in pieces)
-            out.flush()
-            os.fsync(out.fileno())
+        with gzip.open(path, "wb", 6) as packed:
+            packed.writelines(data for _, data in pieces)
+        archive.sync(path)

@@ -61,6 +61,9 @@ class Outbox:
     async def _from_disk(self) -> list[Alert] | None:
         wanted = min(self._on_disk, PAGE)
         alerts = await self._read_back(self._read_through, wanted)
+        if alerts == [] and self._read_through:  # a new database counts from 1 again
+            self._read_through = 0
+            alerts = await self._read_back(0, wanted)
         if alerts is not None:
             self._on_disk = self._on_disk - wanted if len(alerts) == wanted else 0
         return alerts

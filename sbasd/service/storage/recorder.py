@@ -3,12 +3,14 @@
 import os
 import secrets
 import time
+from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
 from sbasd.errors import InputError
-from sbasd.files.archive import HOUR_S, SOURCE_FILE, Json, RawFile, read_json, safe_name, write_json
+from sbasd.files.archive import HOUR_S, SOURCE_FILE, Json, RawFile, read_json, safe_name, sync, write_json
 from sbasd.files.archive_runs import SPLIT_SUFFIXES
 from sbasd.gnss.time import from_unix
 
@@ -113,6 +115,17 @@ class RawWriter:
 
     def __init__(self) -> None:
         self.growing: set[Path] = set()
+        self._unsynced: deque[Path] = deque(maxlen=10_000)
+
+    def write_note(self, path: Path, content: Json) -> None:
+        """Syncing is left to another thread: with hundreds of new stations it would hold up alerts for seconds."""
+        write_json(path, content, synced=False)
+        self._unsynced.append(path)
+
+    def sync_notes(self) -> None:
+        while self._unsynced:
+            with suppress(FileNotFoundError):
+                sync(self._unsynced.popleft())
 
     def write(self, writes: list[Write], synced_owners: set[Path]) -> OSError | None:
         """Goes on past a file that fails, and returns the first failure."""
@@ -128,8 +141,7 @@ class RawWriter:
                 self.growing.discard(target.path)
         try:
             for path in [path for path in self.growing if path.parents[2] in synced_owners] if synced_owners else ():
-                with path.open("rb") as file:
-                    os.fsync(file.fileno())
+                sync(path)
         except OSError as error:
             failure = failure or error
         return failure
@@ -164,8 +176,7 @@ class RawWriter:
         finally:
             os.close(descriptor)
 
-    @staticmethod
-    def _directory(source: Source) -> Path:
+    def _directory(self, source: Source) -> Path:
         """A source whose role has changed gets a new directory, so that its past still replays as it ran."""
         numbers = count(1)
         while source.directory is None:
@@ -174,7 +185,7 @@ class RawWriter:
             if directory.is_file():
                 continue
             if not (directory / SOURCE_FILE).exists():
-                write_json(directory / SOURCE_FILE, source.stated)
+                self.write_note(directory / SOURCE_FILE, source.stated)
             try:
                 source.directory = directory if read_json(directory / SOURCE_FILE) == source.stated else None
             except InputError:

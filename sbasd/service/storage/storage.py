@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sbasd.files.archive import Json, station_directory
+from sbasd.files.archive_navigation import has_ephemerides
 from sbasd.formats.events import Event
 from sbasd.gnss.time import gps_iso
 from sbasd.service.storage.database import Alert, Batch, Database, Remembered, SolutionRow, solution_row
@@ -44,6 +45,7 @@ class Storage:
         self._recorders: dict[tuple[str | None, str], Recorder] = {}
         self._undated: dict[str, Json] = {}
         self._reached_s: dict[str, float] = {}
+        self._shares_ephemerides = False
         # Waiting for the writer
         self._raw = RawBuffer()
         self._solutions: list[SolutionRow] = []
@@ -141,8 +143,11 @@ class Storage:
 
     def warm_events(self, station: str | None, span_s: float) -> Iterator[list[Event]]:
         """Blocks. The recording's last span_s in order of time, after the navigation data that still counts."""
-        if self._disk:
-            yield from warm_events(station_directory(self._disk.root, station), span_s)
+        if self._disk is None:
+            return
+        for events in warm_events(station_directory(self._disk.root, station), span_s, self._shares_ephemerides):
+            self._shares_ephemerides |= station is None and has_ephemerides(events)
+            yield events
 
     def add_alerts(self, station: str, payloads: list[Json]) -> Coroutine[Any, Any, None]:
         """Takes its place in the order when called. Awaiting it returns once the alerts are on disk, or cannot be."""

@@ -11,7 +11,8 @@ from sbasd.files.archive_navigation import (
     all_navigation_before,
     by_source,
     events_of,
-    repeats_navigation,
+    has_ephemerides,
+    holds_all_navigation,
 )
 from sbasd.files.archive_runs import Run, present_path, runs_of
 from sbasd.files.inputs import EPHEMERIDES, MEASUREMENTS, use_of
@@ -25,10 +26,10 @@ logger = logging.getLogger(__name__)
 _BATCH_EVENTS = 512
 
 
-def warm_events(owner: Path, span_s: float) -> Iterator[list[Event]]:
+def warm_events(owner: Path, span_s: float, shares_ephemerides: bool) -> Iterator[list[Event]]:
     """A recording that cannot be read means a cold start, never a failed one."""
     try:
-        events = _last_events(runs_of(owner), span_s)
+        events = _last_events(runs_of(owner), span_s, shares_ephemerides)
     except (InputError, OSError) as error:
         logger.warning("%s: starting cold, since the recording cannot be read: %s", owner, error)
         return
@@ -36,15 +37,18 @@ def warm_events(owner: Path, span_s: float) -> Iterator[list[Event]]:
         yield events[at : at + _BATCH_EVENTS]
 
 
-def _last_events(runs: list[Run], span_s: float) -> list[Event]:
+def _last_events(runs: list[Run], span_s: float, shares_ephemerides: bool) -> list[Event]:
     end_s = _end_s(runs)
     if end_s is None:
         return []
-    from_s, events = end_s - span_s, []
+    from_s = end_s - span_s
+    events: list[Event] = []
     for source in by_source(runs):
         use = source[0].use
         recent = list(events_of(source, from_s, end_s + span_s))
-        if EPHEMERIDES in use and not repeats_navigation(source, recent):
+        if EPHEMERIDES in use and not holds_all_navigation(
+            source, recent, shares_ephemerides or has_ephemerides(events)
+        ):
             recent = [*all_navigation_before([run for run in source if run.is_split], from_s), *recent]
         events += [event for event in recent if use_of(event) in use]
 
