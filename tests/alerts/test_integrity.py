@@ -109,7 +109,7 @@ def test_an_mi_survives_a_restart_and_only_good_solutions_clear_it(highest):
     observations.values[320:380] = np.nan
     done = Run(observations, broadcast, engine=Settings(geos=(136,))).until(310).restart().until(350).restart().until()
     assert done.story("mi") == [("raised", 300), ("cleared", 390)]
-    assert len({alert.id for alert in done.of("mi")}) == 1
+    assert len({alert.id for alert in done.of("mi")}) == 1 and "peak" not in done.of("mi")[1].evidence
 
 
 def test_what_can_no_longer_be_judged_is_withdrawn(highest):

@@ -21,7 +21,7 @@ class _Episode:
     alert: Alert
     quiet_since_s: float | None = None
     judged_s: float | None = None  # None after a restart
-    peak: float | None = None
+    peak: float | None = None  # stays None after a restart, since part of the episode is then unknown
 
 
 class Episodes:
@@ -46,7 +46,7 @@ class Episodes:
         episode.judged_s = time_s
         if present:
             episode.quiet_since_s = None
-            if size is not None and (episode.peak is None or size > episode.peak):
+            if size is not None and episode.peak is not None and size > episode.peak:
                 episode.peak = size
             return False
         if episode.quiet_since_s is None or episode.quiet_since_s > time_s:
