@@ -90,6 +90,7 @@ class Recording:
         self._measuring: list[Input] = []
         self._conflicts = FrameConflicts(self.counts)
         self._open()
+        self._choose_station()
         self.opening_geos = sorted(self.message_spans)
         self.start_s = self._known_time_s() or 0.0  # roughly
         self.paths = [path for source in inputs for path in source.paths]
@@ -114,14 +115,13 @@ class Recording:
             source.hints.near_time_s = near_s
             self._open_input(source)
 
-        measuring = self._measuring
-        best = max((source.measurement_rank for source in measuring), default=None)
-        for source in measuring:
+    def _choose_station(self) -> None:
+        best = max((source.measurement_rank for source in self._measuring), default=None)
+        for source in self._measuring:
             if source.measurement_rank != best:
                 source.use -= {MEASUREMENTS}
                 self.notes.append(f"{source.name}: taken for messages and ephemerides only, not measurements")
-        for source in self.inputs:
-            if MEASUREMENTS in source.use and source.antenna and any(source is other for other in measuring):
+            elif source.antenna:
                 self._take_antenna(source.antenna, source)
 
     def _known_time_s(self) -> float | None:
