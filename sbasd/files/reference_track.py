@@ -158,7 +158,7 @@ def _number(text: str) -> float:
 
 
 def _week_time_s(week: str, tow: str) -> float:
-    weeks, tow_s = _number(week), _number(tow)
+    weeks, tow_s = _number(re.sub(r"^(\d)[.,](\d{3})$", r"\1\2", week)), _number(tow)  # a spreadsheet's 2,356
     if not (weeks.is_integer() and 0 <= weeks < 10_000 and 0 <= tow_s <= WEEK_S):
         raise ValueError(f"{week!r}, {tow!r} is no GPS week and time of week")
     return weeks * WEEK_S + tow_s

@@ -24,7 +24,7 @@ from sbasd.simulator.scenario import FAULT_KINDS, Fault, Scenario
 from sbasd.simulator.simulator import Simulator
 from tests.storage.helpers import alert, description, record, seconds
 from tests.support.commands import sbasd
-from tests.support.needs import PARIS_POSITION, PARIS_XYZ, data
+from tests.support.needs import PARIS_POSITION, PARIS_XYZ, data, paris_sky
 from tests.support.simulated import write_ubx
 
 # For each kind of fault: its cause, and the seconds after its start at which to ask
@@ -90,6 +90,13 @@ def test_an_incident_bundle_needs_no_options(tmp_path):
     assert "needs the date" in sbasd("explain", tmp_path, "--at", "10:16", expect=2).stderr
 
 
+def test_a_time_between_slow_epochs_takes_the_nearest_with_all_its_messages():
+    recording = Recording(find_inputs([data("egnos-paris/model-tromso.rnx"), *paris_sky([0])]))
+    (found,) = explained(recording, None, [parse_iso("2016-06-09T00:50:16")])
+    assert found["time"] == "2016-06-09T00:50:30"
+    assert "messages_lost" not in [finding["cause"] for finding in found["geos"][0]["findings"]]
+
+
 class Altered:
     """The start of the Paris log, with its events and measurements passed through two functions."""
 
@@ -108,6 +115,11 @@ class Altered:
 def paris_steps():
     steps = Recording(find_inputs([data("egnos-paris/opmt-1hz-0150.ubx")])).steps(1200)
     return [next(step for step in steps if step.observations)]
+
+
+def mask_place(steps, prn):
+    masks = (event for event in steps[0].events if isinstance(event, SbasFrame) and event.type == 1)
+    return decode(next(masks))["slots"].index(prn)
 
 
 def first_finding(recording, after_s, truth=PARIS_XYZ):
@@ -144,19 +156,31 @@ def test_a_slip_that_the_receiver_does_not_flag(paris_steps):
 
 
 def test_a_wrong_fast_correction(paris_steps):
-    slots = next(decode(e) for e in paris_steps[0].events if isinstance(e, SbasFrame) and e.type == 1)["slots"]
-
     def falsify(frame):
         if frame.type != 2 or frame.time_s < ONSET_S:
             return frame
         message = decode(frame)
-        message["prc_m"][slots.index(9)] += 40
+        message["prc_m"][mask_place(paris_steps, 9)] += 40
         return encode(frame.time_s, frame.prn, 2, message)
 
     found = first_finding(Altered(paris_steps, falsify), 30)
     assert (found["cause"], found["satellites"]) == ("fast_correction", ["G09"])
     before, after = (float(message["text"].split()[3]) for message in found["messages"])
     assert after - before == pytest.approx(40, abs=0.5)
+
+
+def test_a_wrong_long_term_correction(paris_steps):
+    def falsify(frame):
+        if frame.type != 25 or frame.time_s < ONSET_S:
+            return frame
+        message = decode(frame)
+        for entry in (entry for half in message["long_term"] for entry in half["satellites"]):
+            entry["af0_s"] += 1e-7 * (entry["mask_number"] == mask_place(paris_steps, 9) + 1)
+        return encode(frame.time_s, frame.prn, 25, message)
+
+    found = first_finding(Altered(paris_steps, falsify), 150)
+    assert (found["cause"], found["satellites"]) == ("long_term_correction", ["G09"])
+    assert [message["type"] for message in found["messages"]] == [25, 25]
 
 
 def test_wrong_grid_delays(paris_steps):

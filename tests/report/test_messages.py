@@ -1,5 +1,6 @@
 import pytest
 
+from sbasd.analysis.report import content
 from sbasd.analysis.report.gathering import Gathered
 from sbasd.engine.settings import Settings
 from sbasd.engine.sky import Sky
@@ -12,7 +13,7 @@ def frames(types):
     return [encode(T0 - 1 + second, 120, kind, {}) for second, kind in enumerate(types) if kind is not None]
 
 
-def figures(types, *steps, start=None, end=None):
+def gather(types, *steps, start=None, end=None):
     """Each step is the seconds measured, and the second up to which messages have come."""
     gathered, waiting = Gathered(evaluation_of(start, end)), frames(types)
     for seconds, until in steps:
@@ -20,7 +21,11 @@ def figures(types, *steps, start=None, end=None):
         arrived, waiting = [f for f in waiting if f.time_s <= T0 + until], [f for f in waiting if f.time_s > T0 + until]
         gathered.add(solutions.time_s if seconds else None, solutions, arrived + arrived[-1:], [], T0 + until)
     gathered.finish(Sky(Settings()))
-    return gathered.messages[120].figures()
+    return gathered
+
+
+def figures(*arguments, **period):
+    return gather(*arguments, **period).messages[120].figures()
 
 
 def test_counts_gaps_and_runs():
@@ -49,3 +54,12 @@ def test_counts_gaps_and_runs():
 def test_messages_count_over_the_period_whatever_the_station_measured(steps, period, seconds):
     found = figures([63] * 100, *steps, **period)
     assert (found["seconds"], found["received"]) == (seconds, seconds)
+
+
+def test_messages_that_end_before_the_measurements_are_pointed_out():
+    def warnings(measured):
+        gathered = gather([63] * 100, (range(measured), 999), start=0, end=1000)
+        return " ".join(content.assemble(content.describe("", [], Settings(), None), gathered, [], [])["warnings"])
+
+    assert "no messages of GEO 120 from 2020-01-01T00:01:39 to 2020-01-01T00:16:40" in warnings(measured=1000)
+    assert "no messages" not in warnings(measured=100)

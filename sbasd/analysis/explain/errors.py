@@ -190,7 +190,7 @@ def ordinary_error(case: Case) -> Finding:
     size = np.abs(np.nan_to_num(case.terms.normalised_residual[-1]))
     text = (
         f"No range stands out: the worst, {satellite_name(int(size.argmax()) + 1)}'s, is off by {size.max():.1f} times "
-        f"its sigma. The geometry of the {np.count_nonzero(case.rows.used[-1])} satellites magnifies errors that are "
-        "within their bounds."
+        f"its sigma. Errors within their bounds add up to this, in the geometry of these "
+        f"{np.count_nonzero(case.rows.used[-1])} satellites."
     )
     return Finding("noise", text)

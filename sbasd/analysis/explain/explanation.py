@@ -7,7 +7,7 @@ import numpy as np
 from sbasd.analysis.explain import errors, levels
 from sbasd.analysis.explain.case import Case, Finding, clock, last
 from sbasd.analysis.explain.events import RECENT_S, recent_events
-from sbasd.analysis.explain.outage import outage_causes
+from sbasd.analysis.explain.outage import outage_causes, resumption
 from sbasd.analysis.explain.scene import Scene
 from sbasd.analysis.statistics.availability import OPEN_SERVICE_HPE_M, OPEN_SERVICE_VPE_M, shortfall
 from sbasd.analysis.statistics.bounded import Figures, epoch_iso, number
@@ -22,7 +22,7 @@ from sbasd.sbas.reasons import Reason
 
 _STEEP_RISE = 1.5
 _TERMS = [f.name for f in fields(SatelliteTerms) if f.name not in ("prn", "reason", "ionosphere_from_grid")]
-_ROUTINE = ("satellite_lost", "udre", "degradation")
+_ROUTINE = ("satellite_lost", "udre", "degradation", "start_up")
 _SOUND = "ordinary"
 
 
@@ -86,7 +86,7 @@ def _diagnose(case: Case, operation: Operation) -> tuple[str, str, list[Finding]
         across = hpe_m / rows.hpl_m[-1] == index
         error_m, level_m, x = (hpe_m, rows.hpl_m[-1], "H") if across else (vpe_m, rows.vpl_m[-1], "V")
         condition, words = ("mi", "Misleading") if index > 1 else ("near_mi", "Nearly misleading")
-        headline = f"{words} information: {x}PE is {error_m:.2f} m against a {x}PL of {level_m:.2f} m."
+        headline = f"{words} information: {x}PE is {error_m:.2f} m and {x}PL {level_m:.2f} m."
         return condition, headline, [*(faults or [errors.ordinary_error(case)]), *recent], before_fault or 0
 
     if not case.full_mode[-1]:
@@ -116,7 +116,7 @@ def _diagnose(case: Case, operation: Operation) -> tuple[str, str, list[Finding]
         return "high_level", headline, [*findings, *faults, *recent], before
 
     earlier = last(case.full_mode & (rows.time_s <= case.time_s - RECENT_S)) or 0
-    findings = [*levels.dropouts(case, earlier), *recent, *changes]
+    findings = [*levels.dropouts(case, earlier), *recent, *changes, *resumption(case)]
     findings.sort(key=lambda finding: (finding.cause in _ROUTINE, -(finding.since_s or 0)))
     if large:
         return "large_error", large_words, [errors.ordinary_error(case), *findings], earlier

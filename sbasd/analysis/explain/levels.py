@@ -104,7 +104,7 @@ def ionosphere_changes(case: Case, row: int) -> Iterator[Finding]:
         worst = lost[0]
         sentences.append(
             f"The ionospheric grid (MT26) no longer covers {names(lost + 1)}: the points around are not monitored, "
-            "withdrawn or timed out."
+            "withdrawn, timed out or outside the mask."
         )
     if sentences:
         restored_m2 = terms.sigma_m[-1] ** 2

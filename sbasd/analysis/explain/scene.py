@@ -49,10 +49,10 @@ class _Collector:
 
     def add(self, step: Step, solutions: Solutions | None, alarms: list[tuple[int, Alarm]]) -> None:
         for event in step.events:
-            if isinstance(event, SbasFrame) and -_AHEAD_S <= self.time_s - event.time_s <= _FRAMES_BACK_S:
+            if isinstance(event, SbasFrame) and -LOOKBACK_S <= self.time_s - event.time_s <= _FRAMES_BACK_S:
                 self._frames[event.prn].setdefault(event.time_s, event)
         for geo, alarm in alarms:
-            if -_AHEAD_S <= self.time_s - alarm.time_s <= LOOKBACK_S:
+            if abs(self.time_s - alarm.time_s) <= LOOKBACK_S:
                 self._alarms[geo].append(alarm)
         if step.observations is None:
             return
@@ -86,7 +86,10 @@ class _Collector:
             None if measured else (self.before_s, self.after_s),
             observations,
             by_geo,
-            {geo: sorted(frames.values()) for geo, frames in self._frames.items()},
+            {
+                geo: [frames[t] for t in sorted(frames) if t <= nearest_s + _AHEAD_S]
+                for geo, frames in self._frames.items()
+            },
             self._alarms,
         )
 

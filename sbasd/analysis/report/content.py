@@ -1,13 +1,14 @@
 """What report.json holds. The page and the PDF show the same figures."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from sbasd import __version__
 from sbasd.analysis.report.gathering import Gathered
 from sbasd.analysis.report.worst_events import worst_events
+from sbasd.analysis.statistics.availability import START_UP_S
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.analysis.statistics.evaluation import Evaluation
 from sbasd.analysis.statistics.verdicts import REQUIREMENTS, verdict
@@ -19,8 +20,9 @@ from sbasd.files.reference_track import ReferenceTrack
 from sbasd.files.replay import Replay
 from sbasd.gnss.geodesy import Place
 from sbasd.gnss.observations import satellite_name
-from sbasd.gnss.time import gps_iso
+from sbasd.gnss.time import gps_iso, parse_iso
 from sbasd.sbas.operations import OPERATIONS
+from sbasd.sbas.reasons import Reason
 
 SCHEMA = 1
 NO_GEO = 0  # stands in when none was heard, so that there are still verdicts
@@ -116,6 +118,30 @@ def assemble(head: Figures, gathered: Gathered, warnings: Sequence[str], input_n
     return report | {"warnings": [*warnings, *_warnings(report)]}
 
 
+def _unsolved(geos: list[Figures]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for geo in geos:
+        if geo["geo"] and not geo["availability"]["valid"]:
+            commonest = next(iter(geo["availability"]["short_of_pa"]), None)
+            why = f": {Reason[commonest.upper()].text}" if commonest else ""
+            by_reason.setdefault(why, []).append(str(geo["geo"]))
+    return [f"No solution at all with GEO {', '.join(prns)}{why}." for why, prns in by_reason.items()]
+
+
+def _silent_ends(report: Figures, geo: Figures) -> Iterator[str]:
+    """Message files that cover less than the measurements look like a GEO that failed."""
+    start_s, end_s = parse_iso(report["start"]), parse_iso(report["end"])
+    gaps_s = [(parse_iso(gap["start"]), gap["duration_s"]) for gap in report["epochs"]["gaps"]]
+    for loss in geo["messages"]["losses"] if geo["messages"] else ():
+        first_s, last_s = parse_iso(loss["start"]), parse_iso(loss["start"]) + loss["duration_s"]
+        unmeasured_s = sum(max(min(last_s, from_s + length_s) - max(first_s, from_s), 0) for from_s, length_s in gaps_s)
+        if (first_s <= start_s or last_s >= end_s - 1) and loss["duration_s"] - unmeasured_s > START_UP_S:
+            yield (
+                f"The inputs hold no messages of GEO {geo['geo']} from {gps_iso(max(first_s, start_s))} to "
+                f"{gps_iso(last_s + 1)}. That counts against the service: if files are missing, shorten the period."
+            )
+
+
 def _warnings(report: Figures) -> list[str]:
     """What a reader must know before trusting the verdicts."""
     epochs, truth, found = report["epochs"], report["truth"], []
@@ -129,6 +155,8 @@ def _warnings(report: Figures) -> list[str]:
         )
     if epochs["interval_s"] > 1:
         found.append(f"With an epoch every {epochs['interval_s']:g} s, the continuity risk cannot be stated.")
+    found += _unsolved(report["geos"])
+    found += [warning for geo in report["geos"] for warning in _silent_ends(report, geo)]
     unchecked = max(geo["availability"]["valid"] - geo["integrity"]["epochs"] for geo in report["geos"])
     if truth is None:
         found.append("There is no known position or reference track, so accuracy and integrity were not checked.")

@@ -59,7 +59,12 @@ def histograms(geos: Geos, names: Sequence[str]) -> Picture:
     figure, all_axes = canvas.panels(2.1, 1, len(names))
     for axes, name in zip(all_axes, names, strict=True):
         lengths = [geo.accuracy.overall[name] for geo in geos.values()]
-        edges_m = np.linspace(0, 1.5 * max(one.percentile_m(99) or 1 for one in lengths), 61)
+        reaches_m = [
+            min(one.percentile_m(99) or 1, 3 * (one.percentile_m(95) or 1)) for one in lengths if one.sizes.count
+        ] or [1.0]
+        edges_m = np.linspace(
+            0, 1.5 * min(max(reaches_m), 5 * min(reaches_m)), 61
+        )  # one wild GEO must not hide the rest
         for place, one in enumerate(lengths):
             above = np.append(one.sizes.count_above(edges_m[:-1]), 0)
             shares = -100 * np.diff(above) / max(one.sizes.count, 1)

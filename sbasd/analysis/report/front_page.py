@@ -135,6 +135,8 @@ def _key_figures(geos: list[Figures]) -> Table:
             label: lambda geo: pair(geo, *levels),
             "Greatest safety index, horizontal / vertical": indices,
             "MI epochs": lambda geo: alarming(geo["integrity"]["mi"] if geo["integrity"]["epochs"] else None),
-            "Signal in space": lambda geo: percent(geo["messages"] and geo["messages"]["signal_in_space"]),
+            "Signal in space: seconds with a message received": lambda geo: percent(
+                geo["messages"] and geo["messages"]["signal_in_space"]
+            ),
         },
     )

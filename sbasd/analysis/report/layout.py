@@ -51,10 +51,10 @@ def _sections(report: Figures, gathered: Gathered) -> Iterator[Block]:
     checked = {name: geo for name, geo in evaluations.items() if geo.accuracy.overall["hpe"].sizes.count}
     if len(report["geos"][0]["days"]) > 1 and report["epochs"]["measured"] * report["epochs"]["interval_s"] > 3600:
         yield from _days(report, gathered)
-    if any(geo.history for geo in evaluations.values()):
-        yield from _levels(report, gathered, evaluations)
+    if solved := {name: geo for name, geo in evaluations.items() if geo.availability.valid}:
+        yield from _levels(report, gathered, solved)
     if checked:
-        yield from error_sections.accuracy(report, evaluations)
+        yield from error_sections.accuracy(report, checked)
         yield from error_sections.integrity(report, checked)
     yield from service_sections.availability(report)
     yield from service_sections.continuity(report)
@@ -96,11 +96,10 @@ def _levels(report: Figures, gathered: Gathered, evaluations: Geos) -> Iterator[
     for name, geo in evaluations.items():
         if geo.history:
             yield time_plots.history(name, geo.history, evaluation.coverage, evaluation.operations[0])
-    if any(geo.availability.valid for geo in evaluations.values()):
-        found = {prn(geo): geo["accuracy"] for geo in report["geos"]}
-        title, note = "Levels, metres", "HPL and VPL are those of the epochs in PA."
-        yield from error_sections.lengths_table(title, found, ("hpl", "vpl", "npa_hpl"), note)
-        yield error_plots.histograms(evaluations, ("hpl", "vpl") if has_pa(report["geos"]) else ("npa_hpl",))
+    found = {prn(geo): geo["accuracy"] for geo in report["geos"]}
+    title, note = "Levels, metres", "HPL and VPL are those of the epochs in PA."
+    yield from error_sections.lengths_table(title, found, ("hpl", "vpl", "npa_hpl"), note)
+    yield error_plots.histograms(evaluations, ("hpl", "vpl") if has_pa(report["geos"]) else ("npa_hpl",))
 
 
 def _events(report: Figures) -> Iterator[Block]:
