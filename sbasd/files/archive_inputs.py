@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from sbasd.errors import InputError
 from sbasd.files import archive
 from sbasd.files.archive import Json
 from sbasd.files.archive_navigation import NAVIGATION_FILE, NavigationEvent, navigation_before, navigation_from_json
-from sbasd.files.archive_runs import Run, present_path, runs_of, runs_within
+from sbasd.files.archive_runs import OnRead, Run, present_path, runs_of, runs_within
 from sbasd.files.gunzip import CORRUPT
 from sbasd.files.inputs import Input, use_of
 from sbasd.formats.decoder import Decoder, MeasurementRank
@@ -43,7 +43,8 @@ class RunInput(Input):
         """The daemon has already chosen whose measurements count, and the receiver may have changed since."""
         return min(self.decoder_type.measurement_rank, MeasurementRank.RECEIVER)
 
-    def read(self, on_read: Callable[[int], object] = lambda _: None) -> Iterator[list[Event]]:
+    def read(self, on_read: OnRead = lambda _: None, keep: list[bytes] | None = None) -> Iterator[list[Event]]:
+        assert keep is None, "an archive is not recorded again"
         self.run.problems.clear()
         decoder = self.run.decoder(self.run.files_within(*self.window)[0])
         decoder.problems = self.run.problems
@@ -67,7 +68,7 @@ class NavigationInput(Input):
     events: Sequence[NavigationEvent] = field(kw_only=True)
     _decoder_type: type[Decoder] | None = _Navigation
 
-    def read(self, on_read: Callable[[int], object] = lambda _: None) -> Iterator[list[Event]]:
+    def read(self, on_read: OnRead = lambda _: None, keep: list[bytes] | None = None) -> Iterator[list[Event]]:
         self.counts = Counter()
         yield list(self.events)
 

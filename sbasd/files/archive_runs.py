@@ -157,12 +157,14 @@ class Run:
         return None
 
     def _last_time_s(self, file: RawFile, data: bytes) -> float | None:
+        times_s: list[float] = []
         for tail_bytes in (_CUT_WITHIN_BYTES, _PROBE_BYTES) if self.is_split else (len(data),):
             decoder, tail = self.decoder(file), data[self._boundary(data, max(0, len(data) - tail_bytes)) :]
             with suppress(InputError):
-                if times_s := stream_times_s(decoder.feed(tail) + decoder.finish()):
-                    return max(times_s[-_LAST_TIMES:])
-        return None
+                times_s = stream_times_s(decoder.feed(tail) + decoder.finish())[-_LAST_TIMES:]
+            if times_s and max(times_s) - min(times_s) >= _DISORDER_S:  # else the tail may begin inside the last epoch
+                break
+        return max(times_s, default=None)
 
     def _boundary(self, data: bytes, offset: int) -> int:
         """The start of a frame or line at or soon after the offset."""

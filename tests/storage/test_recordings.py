@@ -14,7 +14,7 @@ from sbasd.errors import InputError
 from sbasd.files.archive_inputs import station_names
 from sbasd.files.archive_runs import runs_of, stream_times_s
 from sbasd.files.discovery import find_inputs
-from sbasd.files.inputs import ALL_USES, MEASUREMENTS, SBAS
+from sbasd.files.inputs import ALL_USES, MEASUREMENTS, SBAS, Input
 from sbasd.formats.sisnet import sisnet_line
 from sbasd.formats.ubx import SFRBX, UbxDecoder
 from sbasd.gnss.ephemeris import Ephemeris
@@ -103,6 +103,21 @@ def test_any_span_is_cut_out_whole_with_little_to_spare(sparse_dir):
             assert set(range(first, first + 26)) <= found <= set(range(first - 20, first + 45))
 
 
+@pytest.mark.parametrize(
+    "name", ["logs/msas-japan.gps", "logs/msas-sydney.ubx", "logs/egnos-septentrio.sbf", "egnos-paris/h03.ems"]
+)
+def test_the_end_of_a_real_log_is_cut_out_whole(name, tmp_path):
+    source = Input((data(name),))
+    times_s = sorted(stream_times_s(event for batch in source.read() for event in batch))
+    record(tmp_path, [(times_s[0], data(name).read_bytes())], suffix=source.decoder_type.suffix)
+    (run,) = runs_of(tmp_path / "stations" / "site")
+    assert run.last_time_s() == times_s[-1]
+    from_s = times_s[len(times_s) * 3 // 4]
+    found_s = sorted(stream_times_s(event for batch in run.events(from_s, times_s[-1]) for event in batch))
+    assert [time_s for time_s in found_s if time_s >= from_s] == [time_s for time_s in times_s if time_s >= from_s]
+    assert found_s[0] > from_s - 60
+
+
 @in_loop
 async def test_warm_events_are_the_last_span_after_the_ephemerides_that_still_count(sparse_dir):
     async with opened(sparse_dir) as storage:
@@ -171,7 +186,7 @@ def test_stations_and_their_settings(timed, tmp_path):
     result = sbasd("replay", tmp_path / "stations" / "site")
     assert "changed at 2025-03-05T10:15:50" in result.stderr
     assert ": 0 PA" in result.stdout
-    assert "stored by the daemon" in result.stdout
+    assert "Known position 4315616.673,606520.369,4642130.466" in result.stdout
     for options in (("--end", "2025-03-05T10:15:49"), ("--mode", "auto")):
         last = replay_rows(tmp_path, "--station", "site", *options)[-1]
         assert (last["mode"], float(last["hpe"]) < 3) == ("PA", True)

@@ -34,7 +34,8 @@ class Cluster:
         import dask.config
         import distributed
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):  # we say what went wrong, without their tracebacks
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         if self._scheduler is None:
             # The engine holds the interpreter lock, so threads would not help. With no dashboard address Dask
             # would still serve HTTP on every interface, so it is given a loopback one.

@@ -1,7 +1,7 @@
 """One station-day: what a worker does."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from sbasd.errors import InputError, SbasdError
 from sbasd.files import archive, archive_inputs
 from sbasd.files.archive import Json
 from sbasd.files.archive_inputs import Window
+from sbasd.files.archive_runs import OnRead
 from sbasd.files.inputs import ALL_USES, Input
 from sbasd.files.parquet import Day, DayWriter
 from sbasd.files.recording import Recording, Step
@@ -86,9 +87,9 @@ class _Trimmed(Input):
 
     window: Window = field(kw_only=True)
 
-    def read(self, on_read: Callable[[int], object] = lambda _: None) -> Iterator[list[Event]]:
+    def read(self, on_read: OnRead = lambda _: None, keep: list[bytes] | None = None) -> Iterator[list[Event]]:
         start_s, end_s = self.window
-        for events in super().read(on_read):
+        for events in super().read(on_read, keep):
             kept: list[Event] = []
             for event in events:
                 if isinstance(event, Observations):
