@@ -51,5 +51,4 @@ def replays_from(
     if track:
         return partial(TrackReplay, recording, settings_from(options), track), None
     known = known_position_from(options, recording.antenna, recording.start_s)
-    known = known and known._replace(origin=options.get("position_origin", known.origin))
     return partial(Replay, recording, settings_from(options), known.xyz_m if known else None), known
