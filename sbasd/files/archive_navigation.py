@@ -19,7 +19,7 @@ NavigationEvent = Ephemeris | Klobuchar | GalileoIonosphere
 NAVIGATION_FILE = "navigation.json"  # in a bundle
 LOOK_BACK_S = 2 * VALID_FROM_TOE_S
 ALMANAC_CYCLE_S = 900  # GPS repeats all of its navigation data in 750 s
-_REPEATED_WITHIN_S = 120
+REPEATED_WITHIN_S = 120
 _KINDS: dict[str, Any] = {"ephemerides": Ephemeris, "klobuchar": Klobuchar, "galileo_ionosphere": GalileoIonosphere}
 
 
@@ -33,7 +33,9 @@ def has_ephemerides(events: Iterable[Event]) -> bool:
     return any(isinstance(event, Ephemeris) for event in events)
 
 
-def holds_all_navigation(runs: Sequence[Run], events: Sequence[Event], is_given_elsewhere: bool) -> bool:
+def holds_all_navigation(
+    runs: Sequence[Run], events: Sequence[Event], is_given_elsewhere: bool, with_ionosphere: bool = True
+) -> bool:
     """Whether there is no need to look further back than these minutes of a source, which takes seconds.
 
     Most receivers repeat navigation data, some log it only on change, and those of a network may send none.
@@ -44,10 +46,10 @@ def holds_all_navigation(runs: Sequence[Run], events: Sequence[Event], is_given_
     if is_given_elsewhere and not has_ephemerides(events):
         return True
     tracked = np.isfinite(epochs[0].code_m[0]) & np.isfinite(epochs[-1].code_m[-1])
-    soon_s = epochs[0].time_s[0] + _REPEATED_WITHIN_S
+    soon_s = epochs[0].time_s[0] + REPEATED_WITHIN_S
     served = {event.prn - 1 for event in events if isinstance(event, Ephemeris) and event.time_s <= soon_s}
     kind = runs[-1].decoder_type
-    has_ionosphere = any(isinstance(event, Klobuchar) for event in events)
+    has_ionosphere = not with_ionosphere or any(isinstance(event, Klobuchar) for event in events)
     never_has_it = kind is not None and kind.measurement_rank == MeasurementRank.RTCM
     return bool(served) and served.issuperset(np.flatnonzero(tracked).tolist()) and (has_ionosphere or never_has_it)
 

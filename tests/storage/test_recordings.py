@@ -21,6 +21,8 @@ from sbasd.gnss.ephemeris import Ephemeris
 from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import from_unix, gps_iso
 from sbasd.sbas.frame import SbasFrame
+from sbasd.service.storage.retention import RetentionConfig
+from sbasd.service.storage.storage import Storage
 from sbasd.simulator.scenario import Scenario
 from tests.storage.helpers import START_S, alert, description, in_loop, opened, raw_paths, record, seconds
 from tests.support.commands import SBASD, replay_rows, sbasd
@@ -127,6 +129,14 @@ async def test_warm_events_are_the_last_span_after_the_ephemerides_that_still_co
     assert [round(time_s - START_S) for time_s in epochs_s][-600:] == list(range(SPAN_S - 600, SPAN_S))
     assert len(epochs_s) <= 601
     assert sum(isinstance(event, Ephemeris) for event in events[:20]) >= 6
+
+
+@pytest.mark.parametrize("span_s", [20, 1260])
+def test_a_receiver_that_repeats_its_ephemerides_is_not_read_further_back(span_s, timed, tmp_path):
+    storage = Storage(record(tmp_path, timed), RetentionConfig())
+    known_s = [e.time_s for batch in storage.warm_events("site", span_s) for e in batch if isinstance(e, Ephemeris)]
+    assert len(known_s) >= 6
+    assert min(known_s) > START_S + SPAN_S - span_s - 150
 
 
 def test_rtcm_and_a_shared_sisnet_feed_keep_their_week_and_geo(timed, tmp_path):

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from sbasd.errors import InputError
 from sbasd.files.archive_navigation import (
+    ALMANAC_CYCLE_S,
+    REPEATED_WITHIN_S,
     NavigationEvent,
     all_navigation_before,
     by_source,
@@ -45,11 +47,12 @@ def _last_events(runs: list[Run], span_s: float, shares_ephemerides: bool) -> li
     events: list[Event] = []
     for source in by_source(runs):
         use = source[0].use
-        recent = list(events_of(source, from_s, end_s + span_s))
-        if EPHEMERIDES in use and not holds_all_navigation(
-            source, recent, shares_ephemerides or has_ephemerides(events)
-        ):
-            recent = [*all_navigation_before([run for run in source if run.is_split], from_s), *recent]
+        read_from_s = min(from_s, end_s - REPEATED_WITHIN_S)
+        recent = list(events_of(source, read_from_s, end_s + span_s))
+        elsewhere = shares_ephemerides or has_ephemerides(events)
+        # A short span is asked for where hundreds of stations wait, and Klobuchar is not worth their waiting.
+        if EPHEMERIDES in use and not holds_all_navigation(source, recent, elsewhere, span_s >= ALMANAC_CYCLE_S):
+            recent = [*all_navigation_before([run for run in source if run.is_split], read_from_s), *recent]
         events += [event for event in recent if use_of(event) in use]
 
     ordered: list[Event] = []
