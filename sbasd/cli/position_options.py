@@ -54,4 +54,4 @@ def known_position_from(
             "--position-from-data: the measurements do not begin with a position (a RINEX header's, or RTCM 1005 "
             "or 1006). Give --position or --llh, or estimate one with sbasd survey."
         )
-    return known
+    return known and known._replace(origin=options.get("position_origin", known.origin))

@@ -1,5 +1,6 @@
 """Results as the JSON objects that are published. orjson writes NaN as null."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from functools import lru_cache
 from typing import Any
@@ -26,7 +27,7 @@ _LABELS = {reason.value: None if reason == Reason.NONE else reason.label for rea
 _NAMES = [satellite_name(prn) for prn in range(33)]
 _SOLUTION_NUMBERS = ("x", "y", "z", "north", "east", "up", "hpe", "vpe", "hpl", "vpl", "height", "safety_index")
 _TERMS = [f.name for f in fields(SatelliteTerms) if f.name not in ("prn", "reason", "ionosphere_from_grid")]
-_SATELLITE_KEYS = (*_TERMS, "normalised_residual", "satellite", "used", "reason", "ionosphere_from_grid")
+_SATELLITE = dict.fromkeys((*_TERMS, "normalised_residual", "satellite", "used", "reason", "ionosphere_from_grid"))
 _GIVE_M = (0.3, 0.6, 0.9, 1.2, 1.5, 1.8, 2.1, 2.4, 2.7, 3.0, 3.6, 4.5, 6.0, 15.0, 45.0, None)
 
 
@@ -75,29 +76,27 @@ def solution_payloads(solutions: Solutions) -> list[Payload]:
     ]
 
 
-def satellites_payloads(solutions: Solutions) -> list[Payload]:
+def satellites_payloads(solutions: Solutions) -> Iterator[Payload]:
+    """One at a time, since those of a block together take tens of megabytes."""
     terms = solutions.satellites
     tracked = terms.prn > 0
-    numbers = np.array([*(getattr(terms, name) for name in _TERMS), terms.normalised_residual])[:, tracked]
+    numbers = np.array([*(getattr(terms, name) for name in _TERMS), terms.normalised_residual])[:, tracked].round(4).T
     reason = np.where(terms.usable, solutions.reason[:, None], terms.reason)
-    entries = [
-        dict(zip(_SATELLITE_KEYS, (*values, _NAMES[prn], code == Reason.NONE.value, _LABELS[code], grid), strict=True))
-        for values, prn, code, grid in zip(
-            numbers.round(4).T.tolist(),
-            terms.prn[tracked].tolist(),
-            reason[tracked].tolist(),
-            terms.ionosphere_from_grid[tracked].tolist(),
-            strict=True,
+    labels = [
+        [_NAMES[prn], _LABELS[code] is None, _LABELS[code], grid]
+        for prn, code, grid in zip(
+            *(a[tracked].tolist() for a in (terms.prn, reason, terms.ionosphere_from_grid)), strict=True
         )
     ]
     ends = np.cumsum(np.count_nonzero(tracked, axis=1)).tolist()
-    rows = zip(
-        solutions.time_s.tolist(), solutions.geo.tolist(), solutions.mode.tolist(), [0, *ends], ends, strict=False
-    )
-    return [
-        {**_stamp(time_s), "geo": geo, "mode": MODE_LABELS[mode], "satellites": entries[start:end]}
-        for time_s, geo, mode, start, end in rows
-    ]
+    rows = solutions.time_s.tolist(), solutions.geo.tolist(), solutions.mode.tolist()
+    for time_s, geo, mode, start, end in zip(*rows, [0, *ends], ends, strict=False):
+        entries = []
+        for values, label in zip(numbers[start:end].tolist(), labels[start:end], strict=True):
+            entry = _SATELLITE.copy()  # filling in a dict of the right size is faster than growing one
+            entry.update(zip(_SATELLITE, values + label, strict=True))
+            entries.append(entry)
+        yield {**_stamp(time_s), "geo": geo, "mode": MODE_LABELS[mode], "satellites": entries}
 
 
 def grid_points_of(snapshot: Snapshot, time_s: float) -> list[Payload]:

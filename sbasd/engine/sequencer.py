@@ -21,6 +21,7 @@ from sbasd.sbas.frame import LAST_BIT_S
 _AWAITED_FOR_S = 60  # a GEO silent for longer delays nothing
 _RECEIVER_LAG_S = 1.5  # how long after its last bit a receiver may put out a frame
 _OPENING_S = 10  # the first epoch waits to see which GEOs there are, so that each has a row for it
+_LONGEST_BLOCK_S = 100  # alerts go over a block second by second, in the history that a live sky keeps
 _SAME_HOUR_S = 3600
 _LEAP_S = 120
 _EPOCHS_TO_TRUST_A_LEAP = 600
@@ -87,7 +88,7 @@ class Sequencer:
 
     def take(self, clock_s: float, in_band: bool, until_s: float, most: int) -> Observations | None:
         """The next epochs that need not wait, none later than until_s."""
-        count = 0
+        count, until_s = 0, min(until_s, self.next_s + _LONGEST_BLOCK_S)
         for time_s, arrived_s, _ in self._held[:most]:
             if time_s > until_s:
                 break
@@ -127,7 +128,7 @@ class Sequencer:
         for timeline in self._sky.geos.values():
             heard |= timeline.newest_s > 0
             if timeline.newest_s >= time_s - _AWAITED_FOR_S:
-                first_s = math.floor(max(oldest_s, timeline.newest_s - self.hold_s - 1)) + 1
+                first_s = math.floor(max(oldest_s, timeline.oldest_s, timeline.newest_s - self.hold_s - 1)) + 1
                 if not all(map(timeline.has, range(first_s, newest_due_s + 1))):
                     return True
         return not (heard or in_band)

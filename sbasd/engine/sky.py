@@ -66,14 +66,17 @@ class FollowingSky(Sky):
     """
 
     def __init__(self, shared: Sky) -> None:
+        self._shared = shared
         super().__init__(shared._settings, shared._history_s)
-        self._shared, self.geos, self.navigation = shared, shared.geos, shared.navigation
+        self.geos, self.navigation = shared.geos, shared.navigation
+
+    def _timeline(self, prn: int) -> GeoTimeline | None:
+        if self.geos is self._shared.geos:
+            self.geos = copy.deepcopy(self.geos)
+        return super()._timeline(prn)
 
     def add(self, event: SkyEvent) -> bool:
-        if isinstance(event, SbasFrame):
-            if self.geos is self._shared.geos:
-                self.geos = copy.deepcopy(self.geos)
-        elif self.navigation is self._shared.navigation:
+        if not isinstance(event, SbasFrame) and self.navigation is self._shared.navigation:
             self.navigation = copy.deepcopy(self.navigation)
         return super().add(event)
 

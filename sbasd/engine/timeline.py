@@ -38,7 +38,7 @@ class GeoTimeline:
         self.prn = prn
         self.counts: Counter[str] = Counter()
         self.first_s = float("inf")  # from when the GEO has rows in the results
-        self.newest_s = NEVER_S  # of all frames added, applied or not
+        self.oldest_s, self.newest_s = float("inf"), NEVER_S  # of all frames added, applied or not
         # For a consumer to pop; bounded in case there is none.
         self.alarms: deque[Alarm] = deque(maxlen=_MOST_NOTICES)
         self.conflicts: deque[Conflict] = deque(maxlen=_MOST_NOTICES)
@@ -75,7 +75,10 @@ class GeoTimeline:
         self._frames[time_s] = frame
         heapq.heappush(self._waiting_s, time_s)
         self._stale_frames = 0
-        self.first_s, self.newest_s = min(self.first_s, time_s), max(self.newest_s, time_s)
+        if time_s > self.newest_s:
+            self.newest_s = time_s
+        if time_s < self.oldest_s:
+            self.oldest_s, self.first_s = time_s, min(self.first_s, time_s)
         return True
 
     def _add_late(self, frame: SbasFrame) -> bool:
@@ -93,10 +96,6 @@ class GeoTimeline:
         self._start_over()
         self.newest_s = NEVER_S
         return self.add(frame)
-
-    @property
-    def oldest_waiting_s(self) -> float:
-        return self._waiting_s[0] if self._waiting_s else float("inf")
 
     def has(self, time_s: int) -> bool:
         return time_s in self._frames

@@ -65,6 +65,9 @@ class Navigation:
             del self._klobuchar[:-_SETS_KEPT]
             self._changes_s = self._cached = None
 
+    def satellites_known(self, time_s: float) -> int:
+        return sum(any(abs(entry.toe_s - time_s) <= VALID_FROM_TOE_S for entry in sets) for sets in self._sets)
+
     def at(self, times_s: Sequence[float]) -> list[Broadcast]:
         if self._changes_s is None:
             changes = {entry.time_s for sets in self._sets for entry in sets}

@@ -34,8 +34,7 @@ class StreamClock:
                 self.set(newest_s + LAST_BIT_S, clock_s)
         elif newest_s is not None and self._anchor is None:
             # A file of messages is read far ahead, so its first frame is the better guess.
-            first_s = min(timeline.oldest_waiting_s for timeline in self._sky.geos.values())
-            self.set(min(first_s, newest_s) + LAST_BIT_S, clock_s)
+            self.set(min(timeline.oldest_s for timeline in self._sky.geos.values()) + LAST_BIT_S, clock_s)
         if self._anchor is None:
             return None
         return self._anchor[0] + max(0.0, clock_s - self._anchor[1] - lag_s)

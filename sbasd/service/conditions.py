@@ -1,6 +1,7 @@
 """Alerts about a station's links and disk, and about its sky while no epochs come."""
 
 from sbasd.engine.alerts.alert import Alert
+from sbasd.files.inputs import MEASUREMENTS
 from sbasd.service.clock import host_time_s
 from sbasd.service.station import LiveStation
 
@@ -13,9 +14,22 @@ def check(station: LiveStation, clock_s: float) -> None:
         station.sky.advance(now_s)
         changes += alerts.on_sky(now_s)
     time_s = host_time_s() if now_s is None else now_s
-    for intake in station.intakes:
-        changes += intake.link_alerts(alerts, time_s, clock_s)
-    station.report(changes + _measurements(station, time_s) + _disk(station, time_s))
+    station.report(changes + _links(station, time_s, clock_s) + _measurements(station, time_s) + _disk(station, time_s))
+
+
+def _links(station: LiveStation, time_s: float, clock_s: float) -> list[Alert]:
+    alerts, changes = station.alerts, []
+    live = {tap.source.name: tap for tap in station.taps if not tap.config.is_file}
+    for name, tap in live.items():
+        tap.down_since_s = None if tap.source.up else tap.down_since_s or clock_s
+        if tap.down_since_s is not None and clock_s - tap.down_since_s >= alerts.settings.link_down_s:
+            problem = tap.source.problem
+            summary = f"{name} is down: {problem or 'not connected'}"
+            changes += alerts.condition("link_down", name, True, time_s, summary, {"source": name, "problem": problem})
+    for name in [alert.key.subject for alert in alerts.active if alert.kind == "link_down"]:
+        if name not in live or live[name].source.up:  # also of a source that has since been removed
+            changes += alerts.condition("link_down", name, False, time_s)
+    return changes
 
 
 def _measurements(station: LiveStation, time_s: float) -> list[Alert]:
@@ -23,8 +37,9 @@ def _measurements(station: LiveStation, time_s: float) -> list[Alert]:
     if quiet_s is None:
         if station.measured_s is None:  # an alert from before a restart stands until some come
             return []
-        return station.alerts.condition("measurements_stopped", "", False, time_s, "measurements are coming again", {})
-    causes = [tap.source.problem for tap in station.intake if tap.source.problem]
+        return station.alerts.condition("measurements_stopped", "", False, time_s)
+    problems = [tap.source.problem for tap in station.intake if MEASUREMENTS in tap.use]
+    causes = [problem for problem in problems if problem and "SBAS messages" not in problem]
     if station.sequencer.counts["epochs_out_of_order"] and any(f.reached_s < time_s - 120 for f in station.intake):
         causes.append("epochs older than those already solved are dropped")
     summary = ": ".join([f"no new measurements for {quiet_s:.0f} s", *causes[:1]])
@@ -37,7 +52,7 @@ def _disk(station: LiveStation, time_s: float) -> list[Alert]:
         return []
     evidence = {"free_bytes": storage.free_bytes, "problem": storage.problem}
     room = f"{(storage.free_bytes or 0) / 1e6:.0f} MB are free for the archive"
-    writing = f"the archive cannot be written: {storage.problem}" if storage.problem else "the archive is written again"
+    writing = f"the archive is not being written: {storage.problem}"
     return [
         *condition("disk_low", "", storage.is_low, time_s, room, evidence),
         *condition("storage_failed", "", bool(storage.problem), time_s, writing, evidence),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.known_position import Survey
@@ -15,6 +15,7 @@ from sbasd.errors import ConfigError
 from sbasd.gnss.observations import parse_satellite
 from sbasd.sbas.operations import find_operation
 from sbasd.service.address import AddressField
+from sbasd.service.config_base import Section, UrlSection
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.secrets import read_password
 from sbasd.service.mqtt_config import MqttConfig
@@ -63,11 +64,7 @@ _Satellite = Annotated[int, BeforeValidator(lambda name: parse_satellite(str(nam
 Topic = Literal["satellites", "message", "ionosphere"]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True, allow_inf_nan=False)
-
-
-class PositionConfig(_Section):
+class PositionConfig(Section):
     xyz: Annotated[_Three | None, _numbers("X, Y, Z")] = None
     llh: Annotated[_Three | None, _numbers("latitude, longitude, height")] = None
     from_data: bool = False
@@ -95,22 +92,17 @@ class PositionConfig(_Section):
         )
 
 
-class StationConfig(_Section):
+class StationConfig(Section):
     name: _Name
     sources: Annotated[_Sources, Field(min_length=1)]
     position: PositionConfig = PositionConfig()
     nmea: AddressField | None = None
 
 
-class WebhookConfig(_Section):
+class WebhookConfig(UrlSection):
     url: str = Field(repr=False)
     token_env: str | None = None
     token_file: Path | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_url(cls, value: Any) -> Any:
-        return {"url": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -129,7 +121,7 @@ class WebhookConfig(_Section):
         return read_password(None, self.token_env, self.token_file)
 
 
-class MapConfig(_Section):
+class MapConfig(Section):
     operation: Annotated[str, AfterValidator(lambda name: find_operation(name).name)] = "APV-I"
     step: float = Field(2.5, ge=0.25, le=30)
     area: Annotated[tuple[float, float, float, float] | None, _numbers("LAT0, LAT1, LON0, LON1")] = None
@@ -142,7 +134,7 @@ class MapConfig(_Section):
         return self
 
 
-class Config(_Section):
+class Config(Section):
     station: _Name = "station"
     sources: _Sources = ()  # the one station's, or those that all of ``stations`` share
     position: PositionConfig = PositionConfig()

@@ -77,13 +77,14 @@ class Daemon:
             self._shared.stations = self.stations
         surroundings = Surroundings(storage, self._journal, self._shared, pipeline.wake, self._simulated)
         for own in config.all_stations:
-            outlet = Outlet(own.name, config.broker, storage, watcher)
+            outlet = Outlet(own.name, config, storage, watcher)
             pipeline.add(LiveStation(own, config, outlet, surroundings, self._inherited(own.name)))
         active = [(station.outlet, station.alerts.active) for station in self.stations]
         if len(self.stations) > 1:
             name = f"{NETWORK}-{config.network}" if config.network else NETWORK
             alerts = NetworkAlerts(config.alerts, self._inherited(name), name)
-            self._network = alerts, Outlet(name, config.broker, storage, watcher)
+            self._network = alerts, Outlet(name, config, storage, watcher)
+            self._journal.on_changes = alerts.note
             pipeline.each_round.append(self._check_network)
             active.append((self._network[1], alerts.active))
         for outlet, inherited in active:

@@ -11,7 +11,8 @@ from aiohttp import web
 from sbasd.dashboard.server import Dashboard
 from sbasd.errors import SbasdError
 from sbasd.service.address import Address
-from sbasd.service.mqtt_config import MqttConfig, mqtt_client
+from sbasd.service.mqtt_client import mqtt_client
+from sbasd.service.mqtt_config import MqttConfig
 from sbasd.service.web import serve
 
 logger = logging.getLogger(__name__)

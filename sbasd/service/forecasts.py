@@ -93,8 +93,9 @@ def _outlook_job(station: LiveStation, prn: int) -> _Job | None:
     if xyz_m is None:
         return None
     state, settings = _state(station, prn), station.config.settings()
+    tracked = station.tracked_prns()
     operations = [find_operation(name) for name in station.alerts.settings.operations]
-    return lambda: outlook_payload(*state, xyz_m, settings, operations)
+    return lambda: outlook_payload(*state, xyz_m, settings, operations, tracked)
 
 
 def _state(station: LiveStation, prn: int) -> tuple[Snapshot, Broadcast, float, int]:

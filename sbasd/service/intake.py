@@ -7,8 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
-from sbasd.engine.alerts.alert import Alert
-from sbasd.engine.alerts.station import StationAlerts
+from sbasd.engine.sky import Sky
 from sbasd.engine.station import Position
 from sbasd.files.inputs import ALL_USES, MEASUREMENTS, SBAS, Input, use_of
 from sbasd.formats.decoder import MeasurementRank
@@ -32,6 +31,7 @@ _PATIENCE_S = 5.0  # for a source that gives navigation data to give measurement
 
 
 class Consumer(Protocol):
+    sky: Sky
     clock: StreamClock
 
     def receive(self, events: list[Event]) -> None: ...
@@ -54,6 +54,9 @@ class Tap:
         self.down_since_s: float | None = None
         self._intake, self._undated = intake, bytearray()
         self._undated_since_s = math.inf
+        self._filed_at_s = 0.0  # a navigation file's own time
+        if intake.expects_no_messages_from(config):
+            config = config.model_copy(update={"use": frozenset([MEASUREMENTS])})  # so that it does not ask for them
         self.source = Source(
             config,
             on_bytes=self._undated.extend,
@@ -67,15 +70,14 @@ class Tap:
 
     def take(self, use: frozenset[str]) -> None:
         self.use, config, intake = use, self.config, self._intake
-        self._recorder = (
-            None if config.is_file else intake.storage.recorder(intake.name, config.key, use, config.geo_prn)
-        )
+        self._recorder = intake.storage.recorder(intake.name, config.key, use, config.geo_prn)
 
     async def run(self) -> None:
         try:
             await self.source.run()
         finally:
             self._record(at_end=True)
+        self._recorder.mark_break()
         self.reached_s = math.inf
         self._intake.consumer.receive([])
 
@@ -88,6 +90,8 @@ class Tap:
                 self.gives_navigation_since_s = min(self.gives_navigation_since_s, time.monotonic())
                 if isinstance(event, SbasFrame):
                     self.reached_s = event.time_s
+                elif self.config.is_file:
+                    self._filed_at_s = self._filed_at_s or event.time_s
         if measures:
             self.gave_measurements = True
             if MEASUREMENTS not in self.use:
@@ -97,10 +101,10 @@ class Tap:
 
     def _record(self, at_end: bool) -> None:
         """Bytes wait until their format and time are known, since those name the file."""
-        if not (self._recorder and self._undated):
+        if not self._undated:
             return
         kind, consumer = self.source.decoder_type, self._intake.consumer
-        time_s = self.reached_s if math.isfinite(self.reached_s) else consumer.near_time_s()
+        time_s = self.reached_s if math.isfinite(self.reached_s) else self._filed_at_s or consumer.near_time_s()
         known = self.reached_s > -math.inf or self.gives_navigation_since_s < math.inf
         if kind and kind.measurement_rank == MeasurementRank.RTCM:  # so far, its week may be the host's guess
             if true_s := consumer.clock.by_messages_s():
@@ -114,8 +118,7 @@ class Tap:
 
     def _on_break(self) -> None:
         self._record(at_end=True)
-        if self._recorder:
-            self._recorder.mark_break()
+        self._recorder.mark_break()
 
     async def _wait_for_room(self) -> None:
         if len(self._undated) > _MOST_UNDATED_BYTES:
@@ -140,13 +143,20 @@ class Intake:
         stated = any(MEASUREMENTS in (config.use or ()) for config in configs)
         self._candidates = [] if stated or MEASUREMENTS not in default_use else _likeliest_first(unstated)
         measuring = [c for c in self._candidates if c.is_file] or self._candidates[:1]
+        self._messages_elsewhere = SBAS not in default_use or any(map(gives_messages, configs))
         self._taps = [
             Tap(config, config.use or (default_use if config in measuring else default_use - {MEASUREMENTS}), self)
             for config in configs
         ]
+        for config in configs:
+            if config.scheme == "sisnet" and config.geo_prn:
+                consumer.sky.expect(config.geo_prn)
         self._files = [tap for tap in self._taps if tap.config.is_file]
         self.only_files = len(self._files) == len(self._taps)
         self.pace_s: Callable[[], float] = self._measured_until_s
+
+    def expects_no_messages_from(self, config: SourceConfig) -> bool:
+        return self._messages_elsewhere and config in self._candidates[:1] and config.scheme in ("serial", "tcp")
 
     def __iter__(self) -> Iterator[Tap]:
         return iter(self._taps)
@@ -195,20 +205,10 @@ class Intake:
         offering.take(offering.use | {MEASUREMENTS})
         logger.info("%s: taking measurements from %s", self.name, offering.config.label)
 
-    def link_alerts(self, alerts: StationAlerts, time_s: float, clock_s: float) -> list[Alert]:
-        changes = []
-        for tap in self._taps:
-            if tap.config.is_file:
-                continue
-            source, name = tap.source, tap.config.name or tap.config.label
-            tap.down_since_s = None if source.up else tap.down_since_s or clock_s
-            if tap.down_since_s is None:
-                changes += alerts.condition("link_down", name, False, time_s, f"{name} is connected again", {})
-            elif clock_s - tap.down_since_s >= alerts.settings.link_down_s:
-                summary = f"{name} is down: {source.problem or 'not connected'}"
-                evidence = {"source": name, "problem": source.problem}
-                changes += alerts.condition("link_down", name, True, time_s, summary, evidence)
-        return changes
+
+def gives_messages(config: SourceConfig) -> bool:
+    """Whether that is certain before any data has come."""
+    return config.scheme == "sisnet" or SBAS in (config.use or ())
 
 
 def _likeliest_first(configs: list[SourceConfig]) -> list[SourceConfig]:

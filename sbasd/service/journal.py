@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from sbasd.engine.alerts.alert import Alert
@@ -30,6 +31,7 @@ def active_payload(station: str, active: list[Alert], time_s: float) -> Payload:
 class Journal:
     def __init__(self, storage: Storage) -> None:
         self._storage = storage
+        self.on_changes: Callable[[list[Alert]], None] = lambda _: None
         self._entries: deque[_Entry] = deque()
         self._filled = asyncio.Event()
 
@@ -39,6 +41,7 @@ class Journal:
     def add(self, outlet: Outlet, changes: list[Alert], active: list[Alert]) -> None:
         if not changes:
             return
+        self.on_changes(changes)
         payloads = [alert.payload() for alert in changes]
         for alert in payloads:
             level = _LEVELS[alert["severity"]] if alert["state"] == "raised" else logging.INFO

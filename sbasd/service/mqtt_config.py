@@ -1,30 +1,27 @@
-"""Which MQTT broker to use, and a client for it."""
+"""Which MQTT broker to use, and how to get in."""
 
+import os
 import re
-import socket
 import ssl
-from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 from urllib.parse import SplitResult, unquote, urlsplit
 
-import aiomqtt
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from sbasd.errors import ConfigError
 from sbasd.service.address import LOOPBACK, Address, AddressField
+from sbasd.service.config_base import UrlSection
 from sbasd.service.links.secrets import read_password
 
 DEFAULT_LISTEN = Address(LOOPBACK, 1883)
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _PREFIX = re.compile(r"[A-Za-z0-9_.-]{1,64}(/[A-Za-z0-9_.-]{1,64}){0,7}")
-_KEEPALIVE_S = 10  # the broker sends the last will after one and a half of these
 
 
-class MqttConfig(BaseModel):
+class MqttConfig(UrlSection):
     """With no url, the embedded broker at ``listen``."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     url: str | None = Field(default=None, repr=False)
     listen: AddressField = DEFAULT_LISTEN
@@ -35,11 +32,6 @@ class MqttConfig(BaseModel):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_url(cls, value: Any) -> Any:
-        return {"url": value} if isinstance(value, str) else value
 
     @field_validator("url")
     @classmethod
@@ -111,42 +103,24 @@ class MqttConfig(BaseModel):
     def tls_context(self) -> ssl.SSLContext | None:
         if not self.uses_tls:
             return None
-        key = "ca_file"
-        try:
-            context = ssl.create_default_context(cafile=self.ca_file)
-            if self.cert_file:
-                key = "cert_file and key_file"
-                context.load_cert_chain(self.cert_file, self.key_file, password="")
-        except OSError as error:
-            cause = "not in PEM form, encrypted, or not a pair" if isinstance(error, ssl.SSLError) else error.strerror
-            raise ConfigError(f"broker: cannot use {key}: {cause}") from None
-        return context
+        files = self.ca_file, self.cert_file, self.key_file
+        return _tls_context(
+            *files, tuple(path.stat().st_mtime_ns for path in files if path and os.access(path, os.R_OK))
+        )
 
 
-class MqttClient(aiomqtt.Client):
-    def publish_nowait(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        """Queues at QoS 0. Awaiting only the last of a batch saves several turns of the event loop a message."""
-        self._client.publish(topic, payload, 0, retain)
-
-    def abort(self) -> None:
-        """Drops the connection without a goodbye, which a stalled broker would never answer."""
-        self._client.on_connect = self._client.on_disconnect = None  # nobody waits for either any more
-        if self._disconnected.done() and not self._disconnected.cancelled():
-            self._disconnected.exception()  # or asyncio would log it as overlooked
-        connection = self._client.socket()
-        if isinstance(connection, socket.socket):
-            with suppress(OSError):
-                socket.socket.shutdown(connection, socket.SHUT_RDWR)
-
-
-def mqtt_client(config: MqttConfig, **options: Any) -> MqttClient:
-    """A client for one connection; options go to aiomqtt. Raises ConfigError for unreadable credentials."""
-    return MqttClient(
-        *config.address,
-        username=config.user,
-        password=config.password(),
-        tls_context=config.tls_context(),
-        keepalive=_KEEPALIVE_S,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        **options,
-    )
+@lru_cache(maxsize=1)
+def _tls_context(
+    ca_file: Path | None, cert_file: Path | None, key_file: Path | None, _modified_ns: tuple[int, ...]
+) -> ssl.SSLContext:
+    """One for all stations, since each would hold the system's certificates; anew when a file is renewed."""
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+        if cert_file:
+            key = "cert_file and key_file"
+            context.load_cert_chain(cert_file, key_file, password="")
+    except OSError as error:
+        cause = "not in PEM form, encrypted, or not a pair" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ConfigError(f"broker: cannot use {key}: {cause}") from None
+    return context

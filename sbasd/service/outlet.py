@@ -7,7 +7,7 @@ import orjson
 from sbasd.engine.alerts.network import NETWORK
 from sbasd.engine.payloads import Payload, stamp
 from sbasd.service.clock import host_time_s
-from sbasd.service.mqtt_config import MqttConfig
+from sbasd.service.config import Config
 from sbasd.service.publisher import Publisher
 from sbasd.service.storage.storage import Storage
 
@@ -19,9 +19,10 @@ def offline_status(station: str, time_s: float) -> Payload:
 
 
 class Outlet:
-    def __init__(self, station: str, broker: MqttConfig, storage: Storage, watcher: Watcher | None) -> None:
+    def __init__(self, station: str, config: Config, storage: Storage, watcher: Watcher | None) -> None:
         self.station, self._watcher = station, watcher
-        self.publisher = Publisher(broker, station, storage, None if station.startswith(NETWORK) else self._will)
+        will = None if station.startswith(NETWORK) else self._will
+        self.publisher = Publisher(config.broker, station, storage, will, max(1, len(config.stations)))
 
     def _will(self) -> bytes:
         return orjson.dumps(offline_status(self.station, host_time_s()))

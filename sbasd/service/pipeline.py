@@ -4,7 +4,9 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from sbasd.engine.payloads import Payload, satellites_payloads, solution_payloads
@@ -116,17 +118,21 @@ class Pipeline:
         await asyncio.sleep(0)  # the solutions leave before the rest is worked out
 
         wanted = "satellites" in batches[0].station.config.publish or any(batch.station.nmea for batch in batches)
-        details = satellites_payloads(solutions) if solutions and wanted else []
+        details = satellites_payloads(solutions) if solutions and wanted else iter(())
         for batch, rows in zip(batches, parts, strict=True):
             own = solutions.take(rows) if solutions and len(batches) > 1 else solutions
+            own_details = islice(details, len(batch.block))
             try:
-                self._finish(batch, own if batch.block else None, payloads[rows], details[rows])
+                self._finish(batch, own if batch.block else None, payloads[rows], own_details)
             except Exception:
                 self._failed(batch.station)
+            deque(own_details, maxlen=0)  # whatever it left is not the next station's
         self._publish_skies([batch.station for batch in batches], None)
 
     @staticmethod
-    def _finish(batch: _Batch, solutions: Solutions | None, payloads: list[Payload], details: list[Payload]) -> None:
+    def _finish(
+        batch: _Batch, solutions: Solutions | None, payloads: list[Payload], details: Iterable[Payload]
+    ) -> None:
         station, observations, block = batch
         station.judge(observations, solutions)
         if solutions is None:
@@ -135,11 +141,12 @@ class Pipeline:
         station.surroundings.storage.add_solutions(station.name, payloads)
         if not station.is_news(payloads[-1]):
             return
+        if station.nmea:
+            details = list(details)
+            station.publish_nmea(station.nmea, payloads, details)
         if "satellites" in station.config.publish:
             for detail in filter(station.is_news, details):
                 station.outlet.send(f"geo/{detail['geo']}/satellites", detail)
-        if station.nmea:
-            station.publish_nmea(station.nmea, payloads, details)
         if station.comparison:
             for method, payload in station.comparison.payloads(observations, block, solutions):
                 station.outlet.send(f"compare/{method}", payload)

@@ -14,14 +14,16 @@ import aiomqtt
 import orjson
 
 from sbasd.errors import SbasdError
-from sbasd.service.mqtt_config import MqttClient, MqttConfig, mqtt_client
+from sbasd.service.mqtt_client import MqttClient, mqtt_client, publish_packet
+from sbasd.service.mqtt_config import MqttConfig
 from sbasd.service.storage.storage import Storage
 
 logger = logging.getLogger(__name__)
 
 CONSUMER = "mqtt"
-_QUEUE_BYTES = 4 << 20
-_BATCH_MESSAGES = 64
+_QUEUE_BYTES, _ALL_QUEUES_BYTES = 4 << 20, 256 << 20
+_WRITE_BYTES = 256 << 10
+_CONGESTION_CHECK_S = 0.005
 _ANSWER_WITHIN_S = 10.0
 _RETRY_S = (0.25, 5.0)
 
@@ -30,21 +32,31 @@ class Publisher:
     """Live messages are dropped, and counted, when the broker cannot take them. Retained ones are sent
     again after every reconnection. Alerts come from storage and leave it only once acknowledged."""
 
-    def __init__(self, config: MqttConfig, station: str, storage: Storage, will: Callable[[], bytes] | None) -> None:
-        self.connected = False
+    def __init__(
+        self, config: MqttConfig, station: str, storage: Storage, will: Callable[[], bytes] | None, stations: int
+    ) -> None:
+        """stations is how many share the memory for queues."""
+        self._most_queued_bytes = min(_QUEUE_BYTES, max(_ALL_QUEUES_BYTES // stations, _WRITE_BYTES))
         self.dropped = 0
         self.settled = asyncio.Event()  # the first attempt to connect has ended, one way or the other
         self._config, self._station, self._storage, self._will = config, station, storage, will
         self._root = f"{config.prefix}/{station}/"
-        self._queue: deque[tuple[str, bytes, bool]] = deque()
+        self._client: MqttClient | None = None  # while connected
+        self._queue: deque[bytes] = deque()  # of packets
+        self._write_due = False
         self._queued_bytes = 0
         self._retained: dict[str, tuple[bytes, int]] = {}
         self._unconfirmed: dict[str, bytes] = {}  # retained at QoS 1 and not yet acknowledged
-        self._queue_filled, self._unconfirmed_filled = asyncio.Event(), asyncio.Event()
+        self._unconfirmed_filled = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
 
     @property
     def backlog(self) -> int:
-        return len(self._queue) + len(self._unconfirmed)
+        return len(self._queue) + len(self._unconfirmed) + bool(self._client and self._client.is_congested)
 
     def send(self, topic: str, payload: bytes) -> None:
         if self.connected or not self.settled.is_set():
@@ -61,12 +73,26 @@ class Publisher:
             self._enqueue(topic, payload, retain=True)
 
     def _enqueue(self, topic: str, payload: bytes, retain: bool) -> None:
-        self._queue.append((topic, payload, retain))
-        self._queued_bytes += len(payload)
-        while self._queued_bytes > _QUEUE_BYTES:
-            self._queued_bytes -= len(self._queue.popleft()[1])
+        self._queue.append(publish_packet((self._root + topic).encode(), payload, retain))
+        self._queued_bytes += len(self._queue[-1])
+        while self._queued_bytes > self._most_queued_bytes:
+            self._queued_bytes -= len(self._queue.popleft())
             self.dropped += 1
-        self._queue_filled.set()
+        if not self._write_due:
+            self._write_due = True
+            self._loop.call_soon(self._write)
+
+    def _write(self) -> None:
+        client, queue = self._client, self._queue
+        while client and queue and not client.is_congested:
+            packets, limit = [], self._queued_bytes - _WRITE_BYTES
+            while queue and self._queued_bytes > limit:
+                packets.append(queue.popleft())
+                self._queued_bytes -= len(packets[-1])
+            client.write_packets(b"".join(packets))
+        self._write_due = bool(client and queue)
+        if self._write_due:
+            self._loop.call_later(_CONGESTION_CHECK_S, self._write)
 
     async def run(self) -> None:
         delay_s = _RETRY_S[0]
@@ -77,7 +103,7 @@ class Publisher:
             except* (aiomqtt.MqttError, OSError, SbasdError) as errors:
                 logger.warning("broker %s: %s; trying again", self._config.label, errors.exceptions[0])
             finally:
-                self.connected = False
+                self._client = None
             self.settled.set()
             self.dropped += len(self._queue)
             self._queue.clear()
@@ -90,29 +116,19 @@ class Publisher:
         client = mqtt_client(self._config, will=will, timeout=_ANSWER_WITHIN_S)
         try:
             await client.__aenter__()
-            self.connected = True
+            self._client = client
             self.settled.set()
             logger.info("connected to broker %s", self._config.label)
             for topic, (payload, qos) in self._retained.items():
                 self.retain(topic, payload, qos)
+            if not self._write_due:
+                self._write()
             async with asyncio.TaskGroup() as group:
-                for job in (self._send_queue, self._send_retained, self._send_alerts, self._watch):
+                for job in (self._send_retained, self._send_alerts, self._watch):
                     group.create_task(job(client))
         finally:
             # Leaving without a goodbye also has the broker publish the will: offline is then the truth.
             client.abort()
-
-    async def _send_queue(self, client: MqttClient) -> None:
-        while True:
-            await self._queue_filled.wait()
-            self._queue_filled.clear()
-            while self._queue:
-                batch = [self._queue.popleft() for _ in range(min(len(self._queue), _BATCH_MESSAGES))]
-                self._queued_bytes -= sum(len(payload) for _, payload, _ in batch)
-                for topic, payload, retain in batch[:-1]:
-                    client.publish_nowait(self._root + topic, payload, retain)
-                topic, payload, retain = batch[-1]
-                await client.publish(self._root + topic, payload, retain=retain)
 
     async def _send_retained(self, client: MqttClient) -> None:
         while True:

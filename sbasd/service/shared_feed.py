@@ -10,7 +10,7 @@ from sbasd.formats.events import AntennaPosition, Event, SkyEvent
 from sbasd.gnss.observations import Observations
 from sbasd.service.clock import StreamClock, host_time_s
 from sbasd.service.config import Config
-from sbasd.service.intake import Intake
+from sbasd.service.intake import Intake, gives_messages
 from sbasd.service.storage.storage import Storage
 
 if TYPE_CHECKING:
@@ -29,8 +29,7 @@ class SharedFeed:
         self.intake.pace_s = self._pace_s
         self._wake = wake
         # Messages from every receiver as well would have each station work through them on its own.
-        gives_messages = any(source.scheme == "sisnet" or SBAS in (source.use or ()) for source in sources)
-        self.default_station_use = ALL_USES - {SBAS} if gives_messages else ALL_USES
+        self.default_station_use = ALL_USES - {SBAS} if any(map(gives_messages, sources)) else ALL_USES
 
     def _pace_s(self) -> float:
         """The foremost station's, so that a dead one holds nothing up."""

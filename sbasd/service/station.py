@@ -9,6 +9,8 @@ from dataclasses import asdict
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from sbasd.engine.alerts.alert import Alert
 from sbasd.engine.alerts.station import StationAlerts
 from sbasd.engine.known_position import KnownPosition
@@ -20,6 +22,7 @@ from sbasd.engine.station import Block, Position, Station
 from sbasd.files.inputs import ALL_USES, MEASUREMENTS
 from sbasd.formats.decoder import MeasurementRank
 from sbasd.formats.events import AntennaPosition, Event, SkyEvent
+from sbasd.gnss.arrays import Floats
 from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import DAY_S, WEEK_S
 from sbasd.service.clock import StreamClock, host_time_s
@@ -80,6 +83,7 @@ class LiveStation:
         self._interval_s = 1.0
         self._antenna: AntennaPosition | None = None
         self._dated = False
+        self._newest_code_m: Floats = np.empty(0)
         self.configure(own, config)
 
     def configure(self, own: StationConfig, config: Config) -> None:
@@ -147,9 +151,13 @@ class LiveStation:
         time_s = self.sequencer.last_s
         self._taken_s, self._interval_s = clock_s, (time_s - before_s) / len(observations)
         self.clock.set(time_s, clock_s)
+        self._newest_code_m = observations.code_m[-1]
         if abs(time_s - self._located_s) > DAY_S:
             self.locate(time_s)
         return observations, self.engine.prepare(observations)
+
+    def tracked_prns(self) -> list[int]:
+        return [int(index) + 1 for index in np.flatnonzero(np.isfinite(self._newest_code_m))]
 
     @property
     def is_behind(self) -> bool:

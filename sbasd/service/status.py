@@ -103,6 +103,8 @@ class StatusReporter:
         current = self._current()
         geos = [self._geo(timeline, current.get(prn), now_s) for prn, timeline in station.sky.geos.items()]
         awaiting = ["GPS measurements"] if state in ("starting", "no_measurements") else []
+        if state == "acquiring" and station.sky.navigation.satellites_known(now_s) < 4:
+            awaiting.append(_AWAITED[Reason.NO_EPHEMERIS])
         if station.sky.newest_frame_s is None:
             awaiting.append("SBAS messages")
         elif state != "monitoring":
@@ -120,7 +122,7 @@ class StatusReporter:
             "broker_connected": publisher.connected,
             "position": _position(station.known) if station.known else None,
             "operations": _operations(station.alerts.settings.operations),
-            "awaiting": awaiting,
+            "awaiting": list(dict.fromkeys(awaiting)),
             "active_alerts": len(station.alerts.active),
             "sources": [tap.source.status() for tap in station.taps],
             "geos": geos,

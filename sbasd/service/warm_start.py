@@ -7,6 +7,7 @@ import time
 from collections.abc import AsyncIterator
 
 from sbasd.engine.alerts.station import StationAlerts
+from sbasd.files.inputs import SBAS
 from sbasd.formats.events import Event
 from sbasd.gnss.observations import SAME_EPOCH_S, Observations
 from sbasd.sbas.tables import GRID_MASK_TIMEOUT_S
@@ -17,10 +18,11 @@ from sbasd.service.storage.storage import Storage
 logger = logging.getLogger(__name__)
 
 _SPAN_S = GRID_MASK_TIMEOUT_S + 60  # the longest time-out of anything that is not repeated within it
+_ALL_SPANS_S, _LEAST_SPAN_S = 20_000, 20  # a few seconds of work for a whole network
 
 
-async def _recorded(storage: Storage, station: str | None) -> AsyncIterator[list[Event]]:
-    batches = storage.warm_events(station, _SPAN_S)
+async def _recorded(storage: Storage, station: str | None, span_s: float = _SPAN_S) -> AsyncIterator[list[Event]]:
+    batches = storage.warm_events(station, span_s)
     while (events := await asyncio.to_thread(next, batches, None)) is not None:
         yield events
 
@@ -31,6 +33,13 @@ async def warm_shared_feed(shared: SharedFeed, storage: Storage) -> None:
     shared.clock.recorded_frame_s = shared.sky.newest_frame_s
 
 
+def _span_s(station: LiveStation) -> float:
+    """A station without messages of its own has only its smoothing to rebuild, and the others wait meanwhile."""
+    if any(SBAS in tap.use for tap in station.intake):
+        return _SPAN_S
+    return min(_SPAN_S, max(_LEAST_SPAN_S, _ALL_SPANS_S / len(station.config.stations or [station])))
+
+
 async def warm_station(station: LiveStation) -> None:
     """Epochs that were recorded but not yet solved when the daemon died are solved now, for their alerts."""
     storage = station.surroundings.storage
@@ -38,7 +47,7 @@ async def warm_station(station: LiveStation) -> None:
     station.sequencer.last_s = solved_s
     smoothed_s = -math.inf
     unsolved: list[Event] = []
-    async for events in _recorded(storage, station.name):
+    async for events in _recorded(storage, station.name, _span_s(station)):
         for event in events:
             if not isinstance(event, Observations):
                 station.receive([event])

@@ -80,9 +80,11 @@ def test_wisconsin_live_equals_replay(broker, subscriber):
     assert len({solution["geo"] for solution in subscriber.payloads("solution", mode="PA")}) == 2
 
 
-def test_files_in_any_order_are_published_whole_and_the_daemon_ends(broker, subscriber):
+def test_files_in_any_order_are_published_and_recorded_whole_and_the_daemon_ends(broker, subscriber, tmp_path):
     files = [*reversed(paris_sky(range(2))), data("egnos-paris/opmt1610.16o")]
-    with Daemon("run", *files, "--position", PARIS_POSITION, "--broker", broker.url) as daemon:
+    options = ("--position", PARIS_POSITION, "--broker", broker.url, "--data-dir", tmp_path / "data")
+    with Daemon("run", *files, *options) as daemon:
         assert daemon.wait() == 0
     subscriber.wait("status", state="offline")
     assert_same_as_replay(subscriber.payloads("solution"), replay_rows(*files, "--position", PARIS_POSITION))
+    assert_same_as_replay(subscriber.payloads("solution"), replay_rows(tmp_path / "data"))

@@ -86,7 +86,7 @@ def test_one_epoch_with_a_wild_time_does_not_blind_the_station(leap_s):
     line = Line()
     line.take(70)
     line.take(leap_s)
-    assert line.take(72, 73)[-2:] == [72, 73]
+    assert [*line.take(72, 73), *line.take()][-2:] == [72, 73]
 
 
 def test_a_guessed_week_is_corrected_by_the_first_message():

@@ -111,7 +111,7 @@ def test_status_says_what_acquisition_awaits(broker, subscriber, episode):
         receiver.write(episode[:12])
         status = subscriber.wait("status", lambda status: status["counts"]["epochs"] == 12)
     assert status["state"] == "acquiring"
-    assert "GPS ephemerides" in status["awaiting"]
+    assert {"GPS ephemerides", "PRN mask (MT1)"} <= set(status["awaiting"])
     assert not subscriber.payloads("alerts")
 
 

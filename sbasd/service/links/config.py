@@ -7,17 +7,16 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from sbasd.errors import ConfigError
 from sbasd.files.inputs import ALL_USES, EPHEMERIDES, MEASUREMENTS, SBAS
+from sbasd.service.config_base import UrlSection
 from sbasd.service.links.secrets import read_password
 from sbasd.service.links.url import SourceUrl, parse_url
 
 
-class SourceConfig(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
-
+class SourceConfig(UrlSection):
     url: str = Field(repr=False)
     name: str | None = None
     use: frozenset[str] | None = None
@@ -25,11 +24,6 @@ class SourceConfig(BaseModel):
     password_env: str | None = None
     password_file: Path | None = None
     ca_file: Path | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_url(cls, value: Any) -> Any:
-        return {"url": value} if isinstance(value, str) else value
 
     @field_validator("url")
     @classmethod

@@ -43,9 +43,13 @@ class FileLink:
             raise InputError(f"{self.input.name}: {self.decoder_type.name}, with nothing of use in it")
 
     async def _read(self) -> int:
-        batches, count = self.input.read(), 0
+        raw: list[bytes] = []
+        batches, count = self.input.read(keep=raw), 0
         while (events := await asyncio.to_thread(lambda: next(batches, None))) is not None:
             count += len(events)
+            if count:  # before that, the file may have to be read again
+                self._outlet.on_bytes(b"".join(raw))
+                raw.clear()
             await self._play(events)
         return count
 
