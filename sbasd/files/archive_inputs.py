@@ -12,7 +12,7 @@ from sbasd.errors import InputError
 from sbasd.files import archive
 from sbasd.files.archive import Json
 from sbasd.files.archive_navigation import NAVIGATION_FILE, NavigationEvent, navigation_before, navigation_from_json
-from sbasd.files.archive_runs import OnRead, Run, present_path, runs_of, runs_within
+from sbasd.files.archive_runs import OnRead, Run, present_path, runs_of, runs_within, status_of
 from sbasd.files.gunzip import CORRUPT
 from sbasd.files.inputs import Input, use_of
 from sbasd.formats.decoder import Decoder, MeasurementRank
@@ -37,6 +37,11 @@ class RunInput(Input):
     def of(cls, run: Run, window: Window, use: frozenset[str]) -> "RunInput":
         paths = tuple(present_path(file) for file in run.files_within(*window))
         return cls(paths, run.use & use, as_live=True, _decoder_type=run.decoder_type, run=run, window=window)
+
+    @property
+    def size_bytes(self) -> int:
+        with self._named():
+            return sum(status_of(file).st_size for file in self.run.files_within(*self.window))
 
     @property
     def measurement_rank(self) -> MeasurementRank:

@@ -1,12 +1,15 @@
 """The unbroken stretches of a recorded source, and any span of time cut out of them without decoding the rest."""
 
 import math
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
+from typing import TypeVar
 
 from sbasd.errors import InputError
 from sbasd.files.archive import HOUR_S, SOURCE_FILE, RawFile, raw_files, read_json, subdirectories
@@ -38,9 +41,30 @@ def stream_times_s(events: Iterable[Event]) -> list[float]:
     return times_s
 
 
+_Result = TypeVar("_Result")
+
+
 def present_path(file: RawFile) -> Path:
     """A running daemon may have compressed the file since it was listed."""
     return file.path if file.path.exists() else file.path.with_name(file.path.name + ".gz")
+
+
+def status_of(file: RawFile) -> os.stat_result:
+    return _even_if_compressed_meanwhile(file, Path.stat)
+
+
+def _even_if_compressed_meanwhile(file: RawFile, use: Callable[[Path], _Result]) -> _Result:
+    try:
+        return use(file.path)
+    except (InputError, FileNotFoundError):
+        if present_path(file) == file.path:
+            raise
+        return use(present_path(file))
+
+
+def _opened(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Once a chunk has been read, the file is open and its name no longer matters."""
+    return chain(list(islice(chunks, 1)), chunks)
 
 
 @dataclass
@@ -120,14 +144,12 @@ class Run:
         return next((time_s for time_s in found_s if time_s is not None), None)
 
     def _chunks(self, file: RawFile, on_read: OnRead = lambda _: None) -> Iterator[bytes]:
-        path = present_path(file)
-
         def warn(problem: str) -> None:
-            if (line := f"{path.name}: {problem}") not in self.problems:
+            if (line := f"{present_path(file).name}: {problem}") not in self.problems:
                 self.problems.append(line)
 
         try:
-            yield from unpacked_chunks(path, on_read, warn)
+            yield from _even_if_compressed_meanwhile(file, lambda path: _opened(unpacked_chunks(path, on_read, warn)))
         except InputError as error:
             warn(f"{error}; the rest of it was skipped")
 

@@ -205,12 +205,12 @@ def test_baud_auto_reports_noise(own, run, tmp_path, monkeypatch):
     run(f"{device.url}?baud=auto").wait_problem("only noise at any rate")
 
 
-def test_a_packed_file_is_read_as_there_is_room_and_not_recorded(run, tmp_path):
+def test_a_packed_file_is_read_as_there_is_room_and_recorded_unpacked(run, tmp_path):
     (tmp_path / "log.gz").write_bytes(gzip.compress(paris_ubx(0, 900)))
     running = run(str(tmp_path / "log.gz"))
     running.wait_end()
     running.expect(decoded(paris_ubx(0, 900)))
-    assert (running.source.status()["state"], running.recorded, running.breaks) == ("ended", b"", [])
+    assert (running.source.status()["state"], running.recorded, running.breaks) == ("ended", paris_ubx(0, 900), [])
 
 
 def test_speed_paces_a_file_epoch_by_epoch(run):

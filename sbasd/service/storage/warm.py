@@ -16,7 +16,7 @@ from sbasd.files.archive_navigation import (
     has_ephemerides,
     holds_all_navigation,
 )
-from sbasd.files.archive_runs import Run, present_path, runs_of
+from sbasd.files.archive_runs import Run, runs_of, status_of
 from sbasd.files.inputs import EPHEMERIDES, MEASUREMENTS, use_of
 from sbasd.formats.decoder import MeasurementRank
 from sbasd.formats.events import AntennaPosition, Event
@@ -73,7 +73,7 @@ def _end_s(runs: list[Run]) -> float | None:
     """Where the run written last ends: the greatest time in an archive may be a receiver's mistake."""
 
     def recency(run: Run) -> tuple[int, float]:
-        return present_path(run.files[-1]).stat().st_mtime_ns, run.files[-1].start_s
+        return status_of(run.files[-1]).st_mtime_ns, run.files[-1].start_s
 
     def measures(run: Run) -> bool:
         kind = run.decoder_type
