@@ -1,7 +1,8 @@
 """Interpolation in the ionospheric grid (DO-229, A.4.4.10).
 
-A cell is chosen by the mask alone; only then are its values looked at. Corners go in the order
-south-west, south-east, north-west, north-east, so that corner 3 - k lies opposite corner k.
+A cell is chosen among the points of the mask for which a delay has been sent; only then are their
+values looked at. Corners go in the order south-west, south-east, north-west, north-east, so that
+corner 3 - k lies opposite corner k.
 A corner's delay is NaN if it is not monitored, missing or timed out, and infinite if marked do-not-use.
 """
 
@@ -51,6 +52,11 @@ class Grid:
     def in_mask(self, row: Ints, point: Ints) -> Bools:
         age_s = self._time_s[row] - self._mask_time_s[self._first_mask[row] + point]
         return age_s <= oldest_age_s(GRID_MASK_TIMEOUT_S)
+
+    def _is_candidate(self, row: Ints, point: Ints) -> Bools:
+        """Whether a cell may be chosen with this corner."""
+        candidate: Bools = self.in_mask(row, point) & (self._values["time_s"][self._first_value[row] + point] > 0)
+        return candidate
 
     def broadcast(self, row: Ints, point: Ints) -> tuple[Floats, Ints, Floats]:
         """Delay in metres, GIVEI and age in seconds."""
@@ -107,7 +113,7 @@ class Grid:
         It does where the cell has four good corners, and, as NaN, where no choice of cell could give a delay.
         """
         row = np.zeros(1, np.intp)
-        in_mask = self.in_mask(row, _EVERY_POINT)
+        in_mask = self._is_candidate(row, _EVERY_POINT)
         values = np.full((2, POINTS), np.nan)
         values[:, in_mask] = self.values(row, np.flatnonzero(in_mask))
         good = np.isfinite(values[0])
@@ -151,7 +157,7 @@ class Grid:
         narrow_west = west - (west & beyond_60)
         corners = (south + _NORTHERN) * COLUMNS + _round_the_globe(narrow_west + _EASTERN * width)
         x, y = (easting - narrow_west) / width, northing - south
-        present = self.in_mask(row, corners)
+        present = self._is_candidate(row, corners)
 
         rest = np.flatnonzero(~(present[0] & present[1] & present[2] & present[3]))
         if len(rest):
@@ -161,7 +167,7 @@ class Grid:
                 wide_west + 2 * _EASTERN[:, None]
             )
             wide_x, wide_y = (easting[rest] - wide_west) / 2, (northing[rest] - wide_south) / 2
-            wide_present = self.in_mask(row[rest], wide_corners)
+            wide_present = self._is_candidate(row[rest], wide_corners)
             fits = _weights(wide_present, wide_x, wide_y)[1]
             # Any square comes before any triangle, and argmax takes the first of equals.
             best, each = np.argmax(fits * (1 + wide_present.all(axis=0)), axis=0), np.arange(len(rest))

@@ -100,14 +100,15 @@ def test_random_grids_agree_with_the_plain_rules(bands, in_mask, flawed, kinds):
     assert kinds <= set(+served)
 
 
-def test_a_point_not_yet_received_does_not_widen_the_cell():
+def test_a_point_never_received_gives_way_to_a_wider_cell():
     script = Script()
     terms = script.terms([90])
     south, west = (int(degrees[0] // 5 * 5) for degrees in (terms.pierce_latitude_deg, terms.pierce_longitude_deg))
     script.send(61, 18, **grid_mask([(south + up, west + right) for right in (0, 5) for up in (0, 5)] + GRID_POINTS))
     script.stop(18, after_s=61)
     script.stop(26, after_s=30)
-    assert script.reasons([62, 63]) == ["none", "no_ionosphere"]
+    assert script.reasons([62, 63]) == ["none", "none"]
+    assert script.terms([63]).ionosphere_m[0] == pytest.approx(terms.ionosphere_m[0], abs=0.05)
 
 
 @pytest.mark.parametrize(("givei", "reason"), [(15, "none"), (14, "no_ionosphere")])
