@@ -88,7 +88,7 @@ def satellites_payloads(solutions: Solutions) -> Iterator[Payload]:
             *(a[tracked].tolist() for a in (terms.prn, reason, terms.ionosphere_from_grid)), strict=True
         )
     ]
-    ends = np.cumsum(np.count_nonzero(tracked, axis=1)).tolist()
+    ends = np.cumsum(tracked.sum(axis=1)).tolist()
     rows = solutions.time_s.tolist(), solutions.geo.tolist(), solutions.mode.tolist()
     for time_s, geo, mode, start, end in zip(*rows, [0, *ends], ends, strict=False):
         entries = []

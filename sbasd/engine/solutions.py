@@ -8,7 +8,7 @@ import numpy as np
 from sbasd.gnss.arrays import Bools, Floats, Ints, Rows
 from sbasd.gnss.observations import satellite_name
 from sbasd.sbas.operations import Operation
-from sbasd.sbas.reasons import Reason
+from sbasd.sbas.reasons import NO_REASON
 
 
 class Mode(IntEnum):
@@ -61,7 +61,7 @@ class SatelliteTerms(Rows):
 
     @property
     def usable(self) -> Bools:
-        usable: Bools = self.reason == Reason.NONE
+        usable: Bools = self.reason == NO_REASON
         return usable
 
     @property
@@ -94,7 +94,7 @@ class Solutions(Rows):
 
     @property
     def solved(self) -> Bools:
-        solved: Bools = self.mode != Mode.NONE
+        solved: Bools = self.mode != Mode.NONE.value
         return solved
 
     @property
@@ -122,5 +122,5 @@ class Solutions(Rows):
         return operation.is_available(self.hpl_m, self.vpl_m)
 
     def used_names(self, row: int) -> list[str]:
-        used = self.satellites.reason[row] == Reason.NONE
+        used = self.satellites.reason[row] == NO_REASON
         return [satellite_name(prn) for prn in self.satellites.prn[row, used].tolist()] if self.mode[row] else []

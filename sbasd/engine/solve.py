@@ -11,7 +11,7 @@ from sbasd.gnss.geodesy import Place, length, line_of_sight_m
 from sbasd.gnss.position import Fix, solve_position
 from sbasd.sbas.corrections import Corrections, first_reason
 from sbasd.sbas.error_model import ErrorModel, protection_levels_m
-from sbasd.sbas.reasons import Reason
+from sbasd.sbas.reasons import NO_REASON, Reason
 from sbasd.sbas.tables import NPA, PA, Rules
 
 _TYPICAL_RANGE_M = 22e6
@@ -40,7 +40,7 @@ def _is_tracked(range_m: Floats) -> Bools:
 def _tracked_columns(range_m: Floats) -> Ints:
     """PRN - 1 of each row's tracked satellites, then of as many others as fill the block's width."""
     tracked = _is_tracked(range_m)
-    width = max(4, np.count_nonzero(tracked, axis=1).max())
+    width = max(4, tracked.sum(axis=1).max())
     return np.argsort(~tracked, axis=1, kind="stable")[:, :width]
 
 
@@ -58,14 +58,14 @@ def _solve_by(rules: Rules, block: Block, columns: Ints, settings: Settings) -> 
     faults = [(Reason.SETTLING, arc_age_s < settings.settle_s - _SETTLE_JITTER_S)]
     faults += [(Reason.EXCLUDED, prn == excluded) for excluded in settings.exclude]
     reason = np.minimum(corrections.reason, first_reason(faults, prn.shape))
-    reason[~tracked] = Reason.NOT_TRACKED
+    reason[~tracked] = Reason.NOT_TRACKED.value
 
     # With too few satellites that SBAS allows, the others still give a place to look at the sky from.
-    allowed = reason == Reason.NONE
-    enough = np.count_nonzero(allowed, axis=1) >= 4
+    allowed = reason == NO_REASON
+    enough = allowed.sum(axis=1) >= 4
     guides = np.where(enough[:, None], allowed, tracked & corrections.has_ephemeris)
     start_xyz_m, gross = first_fix(satellite_xyz_m, range_m, guides)
-    reason[gross & allowed] = Reason.GROSS_RANGE_ERROR
+    reason[gross & allowed] = Reason.GROSS_RANGE_ERROR.value
     start_xyz_m = np.where(np.isnan(start_xyz_m), ranges.truth_xyz_m.T, start_xyz_m)
 
     fix = solve_position(
@@ -84,7 +84,7 @@ def _solve_by(rules: Rules, block: Block, columns: Ints, settings: Settings) -> 
     return Solutions(
         time_s=ranges.time_s.copy(),
         geo=ranges.geo.copy(),
-        mode=np.where(solved, Mode.PA if rules.precision else Mode.NPA, Mode.NONE),
+        mode=np.where(solved, (Mode.PA if rules.precision else Mode.NPA).value, Mode.NONE.value),
         reason=failure,
         pa_reason=failure.copy() if rules.precision else np.full_like(failure, Reason.NONE),
         xyz_m=fix.xyz_m.T,
@@ -145,7 +145,7 @@ def _terms(corrections: Corrections, fix: Fix[ErrorModel]) -> dict[str, Floats |
 
 def _failure_reasons(solved: Bools, enough: Bools, corrections: Corrections, reason: Ints, tracked: Bools) -> Ints:
     """For each row without a solution: the GEO's fault, else what kept most satellites out."""
-    failure = np.full(len(solved), Reason.NONE, np.int8)
+    failure = np.full(len(solved), NO_REASON, np.int8)
     failed = np.flatnonzero(~solved)
     if len(failed):
         reason = reason[failed]

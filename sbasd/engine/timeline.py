@@ -135,7 +135,8 @@ class GeoTimeline:
         alarms = self.state.take_alarms()
         if is_new:
             self.counts["messages"] += 1
-            self.alarms += alarms
+            if alarms:
+                self.alarms += alarms
         if self._history_s and frame.time_s >= (self._applied_s[-1] if self._applied_s else 0) - self._history_s:
             self._history_times_s.append(frame.time_s + LAST_BIT_S)
             self._history.append(self.state.snapshot())

@@ -45,7 +45,7 @@ def _bancroft(
     satellite_xyz_m: Floats, range_m: Floats, usable: Bools, judged: Bools | None = None
 ) -> tuple[Floats, Floats]:
     """Positions, and by how much each judged range (by default each usable one) misses them."""
-    count = np.count_nonzero(usable, axis=1)
+    count = usable.sum(axis=1)
     # Any common offset is only clock. This one makes the ranges near true, whatever the receiver's clock.
     mean_m = row_sum(np.where(usable, range_m, 0.0)) / np.maximum(count, 1)
     range_m = range_m - mean_m[:, None] + 22_500_000

@@ -17,7 +17,7 @@ class Geometry:
     def __init__(self, unit_enu: Floats, weight: Floats) -> None:
         used = weight > 0
         self.weight = weight
-        self.count = np.count_nonzero(used, axis=-1)
+        self.count = used.sum(axis=-1)
         self._total_weight = np.maximum(row_sum(weight), 1e-300)
         unit_enu = np.where(used, unit_enu, 0.0)
         centred = unit_enu - (row_sum(unit_enu * weight) / self._total_weight)[..., None]

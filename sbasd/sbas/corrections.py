@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sbasd.gnss.arrays import NEVER_S, Bools, Floats, Frozen, Ints
 from sbasd.gnss.navigation import Broadcast, EphemerisChoice
 from sbasd.sbas import degradation
 from sbasd.sbas.frame import LAST_BIT_S
-from sbasd.sbas.reasons import Reason
+from sbasd.sbas.reasons import NO_REASON, Reason
 from sbasd.sbas.satellite_state import BLANK_COVARIANCE, BLANK_FACTORS, BLANK_FAST, BLANK_LONG_TERM
 from sbasd.sbas.state import Snapshot
 from sbasd.sbas.tables import (
@@ -30,9 +31,9 @@ Faults = list[tuple[Reason, Bools]]
 
 def first_reason(faults: Iterable[tuple[Reason, Bools]], shape: tuple[int, ...]) -> Ints:
     """The lowest Reason that applies to each element, or Reason.NONE."""
-    reason = np.full(shape, Reason.NONE, np.int8)
-    for code, applies in sorted(faults, key=lambda fault: fault[0], reverse=True):
-        np.copyto(reason, np.int8(code), where=applies)
+    reason = np.full(shape, NO_REASON, np.int8)
+    for code, applies in sorted(faults, key=itemgetter(0), reverse=True):
+        np.copyto(reason, int(code), where=applies)
     return reason
 
 

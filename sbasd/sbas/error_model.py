@@ -10,7 +10,7 @@ from sbasd.gnss.least_squares import Geometry
 from sbasd.sbas.corrections import Corrections, Faults, first_reason
 from sbasd.sbas.degradation import UNKNOWN_DEGRADATION_M
 from sbasd.sbas.grid import EARTH_RADIUS_M, SHELL_HEIGHT_M, Grid
-from sbasd.sbas.reasons import Reason
+from sbasd.sbas.reasons import NO_REASON, Reason
 from sbasd.sbas.tables import VERTICAL_K, Rules
 
 _MANY_RAYS = 2000  # from here on it pays to tabulate the grid first
@@ -63,7 +63,7 @@ class ErrorModel:
             (Reason.TOO_FEW_SATELLITES, placeless),
         ]
         self.reason: Ints = np.minimum(reason, first_reason(faults, self.delay_m.shape))
-        self.weight: Floats = np.where(self.reason == Reason.NONE, 1 / self.variance_m2, 0.0)
+        self.weight: Floats = np.where(self.reason == NO_REASON, 1 / self.variance_m2, 0.0)
 
     @property
     def sigma_flt_m(self) -> Floats:

@@ -62,12 +62,15 @@ class Series(Field):
     ) -> None:
         super().__init__(name, start, width, scale, signed=signed)
         self._shifts = [self._shift - index * (stride or width) for index in range(count)]
+        self._inner_shifts = [shift - self._shifts[-1] for shift in self._shifts]
+        self._span = (1 << self._inner_shifts[0] + width) - 1
         # Series are most of the traffic and at most 12 bits wide, so a table beats the arithmetic.
         self._values = [((raw ^ self._sign) - self._sign) * scale for raw in range(self._mask + 1)]
 
     def read(self, bits: int, into: Message) -> None:
         mask, values, found = self._mask, self._values, []
-        for shift in self._shifts:  # faster than a comprehension before Python 3.12
+        bits = bits >> self._shifts[-1] & self._span  # shorter numbers shift faster
+        for shift in self._inner_shifts:  # and before Python 3.12, a loop beats a comprehension
             found.append(values[bits >> shift & mask])
         into[self.name] = found
 

@@ -49,6 +49,8 @@ class Reason(IntEnum):
         return _TEXTS[self]
 
 
+NO_REASON = Reason.NONE.value  # for arrays: NumPy spends microseconds finding out what an enum is
+
 _TEXTS = {
     Reason.NO_MESSAGES: "no SBAS messages from this GEO",
     Reason.GEO_DO_NOT_USE: "the GEO sent MT0, do not use (test mode reads MT0 as MT2)",

@@ -110,19 +110,18 @@ class SatelliteState:
         self._satellites = [_Satellite() for _ in range(GPS_SATELLITES)]
         self._iodp_of_block: dict[int, int] = {}
         self._worst_ai = _WORST_AI
+        self._slow_tables: tuple[bytes, ...] | None = None  # frozen; most messages leave them as they are
         self._fast = Table(GPS_SATELLITES, BLANK_FAST)
         self._factors = Table(GPS_SATELLITES, BLANK_FACTORS)
         self._long_term = Table(2 * GPS_SATELLITES, BLANK_LONG_TERM)
         self._covariance = Table(GPS_SATELLITES, BLANK_COVARIANCE)
 
     def tables(self) -> SatelliteTables:
-        return SatelliteTables(
-            self._in_mask.frozen(),
-            self._fast.frozen(),
-            self._factors.frozen(),
-            self._long_term.frozen(),
-            self._covariance.frozen(),
-        )
+        if self._slow_tables is None:
+            slow = self._in_mask, self._factors, self._long_term, self._covariance
+            self._slow_tables = tuple(table.frozen() for table in slow)
+        in_mask, factors, long_term, covariance = self._slow_tables
+        return tuple.__new__(SatelliteTables, (in_mask, self._fast.frozen(), factors, long_term, covariance))
 
     def apply_mask(self, time_s: int, message: Message) -> None:
         iodp, slots = message["iodp"], message["slots"]
@@ -137,6 +136,7 @@ class SatelliteState:
         times_s = {prn: mask.time_s for mask in sorted(self._masks.values()) for prn in mask.slots}
         for prn in range(1, GPS_SATELLITES + 1):
             self._in_mask[prn - 1] = (times_s.get(prn, NEVER_S),)
+        self._slow_tables = None
         if not known:
             self._read_recent_again()
 
@@ -170,7 +170,9 @@ class SatelliteState:
     def _apply(self, time_s: int, message_type: int, message: Message) -> None:
         if message_type <= 5:
             self._apply_fast(time_s, message_type, message_type - 2, message)
-        elif message_type == 6:
+            return
+        self._slow_tables = None
+        if message_type == 6:
             self._apply_integrity(time_s, message)
         elif message_type == 7:
             self._apply_factors(time_s, message)

@@ -66,14 +66,10 @@ class GeoState:
 
     def snapshot(self) -> Snapshot:
         satellites = self._satellites
-        times = Times(
-            self.last_message_s,
-            self._lost_after_s,
-            self.do_not_use_s,
-            satellites.mask_time_s,
-            satellites.sends_covariance,
-        )
-        return Snapshot(times, satellites.tables(), self._grid.tables(), self._parameters, self._regions)
+        times = self.last_message_s, self._lost_after_s, self.do_not_use_s, satellites.mask_time_s
+        parts = satellites.tables(), self._grid.tables(), self._parameters, self._regions
+        # A named tuple's own constructor takes several times as long.
+        return tuple.__new__(Snapshot, (tuple.__new__(Times, (*times, satellites.sends_covariance)), *parts))
 
     def take_alarms(self) -> list[Alarm]:
         alarms, self._satellites.alarms = self._satellites.alarms, []
