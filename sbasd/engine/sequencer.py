@@ -39,6 +39,7 @@ class Sequencer:
     def __init__(self, sky: Sky, hold_s: float) -> None:
         self.hold_s = hold_s
         self.counts: Counter[str] = Counter()
+        self.first_s = math.inf  # of the epochs that have gone on
         self.last_s = -math.inf  # of the newest epoch that has gone on; none up to it goes on again
         self._sky = sky
         self._held: list[_Held] = []
@@ -114,6 +115,8 @@ class Sequencer:
         elif self._epochs_since_leap > _EPOCHS_TO_TRUST_A_LEAP:
             self._before_leap_s = None
         self.last_s = time_s
+        if time_s < self.first_s:
+            self.first_s = time_s
         self.counts["epochs"] += 1
 
     def _awaits_a_message(self, time_s: float, in_band: bool) -> bool:

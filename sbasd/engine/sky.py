@@ -1,6 +1,7 @@
 """Everything that is broadcast, and so is the same for any antenna: GEO states and GPS navigation data."""
 
 import copy
+import math
 
 from sbasd.engine.settings import Settings
 from sbasd.engine.timeline import GeoTimeline
@@ -45,6 +46,10 @@ class Sky:
     def newest_frame_s(self) -> float | None:
         newest_s = max((timeline.newest_s for timeline in self.geos.values()), default=NEVER_S)
         return None if newest_s == NEVER_S else newest_s
+
+    @property
+    def oldest_frame_s(self) -> float:
+        return min((timeline.oldest_s for timeline in self.geos.values()), default=math.inf)
 
     def advance(self, time_s: float) -> None:
         for timeline in self.geos.values():

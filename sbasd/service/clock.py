@@ -3,10 +3,11 @@
 import time
 
 from sbasd.engine.sky import Sky
-from sbasd.gnss.time import from_unix
+from sbasd.gnss.time import DAY_S, from_unix
 from sbasd.sbas.frame import LAST_BIT_S
 
 _LIVE_WITHIN_S = 30
+_LONGEST_STOP_S = 30 * DAY_S  # what is older by the host's date may have been a recording played
 
 
 def host_time_s() -> float:
@@ -22,19 +23,33 @@ class StreamClock:
         self._anchor: tuple[float, float] | None = None
         self._frame: tuple[float, float] | None = None
         self.recorded_frame_s: float | None = None  # the newest from before a restart, which tells nothing of now
+        self.is_guess = False  # after a restart, until data tells the time
 
     def set(self, time_s: float, clock_s: float) -> None:
-        self._anchor = time_s, clock_s
+        self._anchor, self.is_guess = (time_s, clock_s), False
+
+    def resume(self, stopped_s: float, clock_s: float) -> None:
+        host_s = host_time_s()
+        self.set(host_s if 0 < host_s - stopped_s < _LONGEST_STOP_S else stopped_s, clock_s)
+        self.is_guess = True
+
+    def follow_messages(self, clock_s: float) -> None:
+        """For a station that has no epochs to go by, whatever the host's date."""
+        if self.by_messages_s() and self._frame:
+            time_s = self._frame[0] + LAST_BIT_S
+            if self._anchor is None or self._anchor[0] != time_s:
+                self.set(time_s, clock_s)
 
     def now_s(self, clock_s: float, lag_s: float) -> float | None:
         """lag_s is how late data may yet come. None until the data has told a time."""
         newest_s = self._sky.newest_frame_s
-        if newest_s is not None and abs(newest_s - host_time_s()) < _LIVE_WITHIN_S:
-            if self._anchor is None or newest_s - _LIVE_WITHIN_S > self._anchor[0] + clock_s - self._anchor[1]:
+        if newest_s and newest_s != self.recorded_frame_s and abs(newest_s - host_time_s()) < _LIVE_WITHIN_S:
+            anchor = None if self.is_guess else self._anchor
+            if anchor is None or newest_s - _LIVE_WITHIN_S > anchor[0] + clock_s - anchor[1]:
                 self.set(newest_s + LAST_BIT_S, clock_s)
         elif newest_s is not None and self._anchor is None:
             # A file of messages is read far ahead, so its first frame is the better guess.
-            self.set(min(timeline.oldest_s for timeline in self._sky.geos.values()) + LAST_BIT_S, clock_s)
+            self.set(self._sky.oldest_frame_s + LAST_BIT_S, clock_s)
         if self._anchor is None:
             return None
         return self._anchor[0] + max(0.0, clock_s - self._anchor[1] - lag_s)

@@ -1,4 +1,4 @@
-"""Alerts about a station's links and disk, and about its sky while no epochs come."""
+"""Alerts about a station's links, measurements and disk, and about its sky while no epochs come."""
 
 from sbasd.engine.alerts.alert import Alert
 from sbasd.files.inputs import MEASUREMENTS
@@ -7,27 +7,35 @@ from sbasd.service.station import LiveStation
 
 
 def check(station: LiveStation, clock_s: float) -> None:
-    sequencer, alerts = station.sequencer, station.alerts
-    now_s = station.clock.now_s(clock_s, sequencer.hold_s)
+    sequencer = station.sequencer
+    if station.measured_s is None and _has_only_messages(station):
+        station.clock.follow_messages(clock_s)
+    now_s = station.now_s(clock_s)
     changes: list[Alert] = []
-    if now_s is not None and now_s > sequencer.last_s and not len(sequencer):
+    if now_s is not None and now_s > sequencer.last_s and not len(sequencer) and not station.clock.is_guess:
         station.sky.advance(now_s)
-        changes += alerts.on_sky(now_s)
+        changes += station.alerts.on_sky(now_s)
     time_s = host_time_s() if now_s is None else now_s
-    station.report(changes + _links(station, time_s, clock_s) + _measurements(station, time_s) + _disk(station, time_s))
+    changes += _links(station, time_s, clock_s) + _measurements(station, time_s)
+    station.report(changes + _failures(station, time_s) + _disk(station, time_s))
+
+
+def _has_only_messages(station: LiveStation) -> bool:
+    awaited = station.stopped_for_s is None and any(MEASUREMENTS in tap.use for tap in station.intake)
+    return not awaited and not any(intake.reads_messages_ahead for intake in station.intakes)
 
 
 def _links(station: LiveStation, time_s: float, clock_s: float) -> list[Alert]:
     alerts, changes = station.alerts, []
-    live = {tap.source.name: tap for tap in station.taps if not tap.config.is_file}
-    for name, tap in live.items():
+    watched = {tap.source.name: tap for tap in station.taps if tap.failure or not tap.config.is_file}
+    for name, tap in watched.items():
         tap.down_since_s = None if tap.source.up else tap.down_since_s or clock_s
-        if tap.down_since_s is not None and clock_s - tap.down_since_s >= alerts.settings.link_down_s:
+        if tap.failure or (tap.down_since_s is not None and clock_s - tap.down_since_s >= alerts.settings.link_down_s):
             problem = tap.source.problem
             summary = f"{name} is down: {problem or 'not connected'}"
             changes += alerts.condition("link_down", name, True, time_s, summary, {"source": name, "problem": problem})
     for name in [alert.key.subject for alert in alerts.active if alert.kind == "link_down"]:
-        if name not in live or live[name].source.up:  # also of a source that has since been removed
+        if name not in watched or watched[name].source.up:  # also of a source that has since been removed
             changes += alerts.condition("link_down", name, False, time_s)
     return changes
 
@@ -46,9 +54,15 @@ def _measurements(station: LiveStation, time_s: float) -> list[Alert]:
     return station.alerts.condition("measurements_stopped", "", True, time_s, summary, {"silent_s": round(quiet_s, 1)})
 
 
+def _failures(station: LiveStation, time_s: float) -> list[Alert]:
+    failing, station.reported_failures = station.failures > station.reported_failures, station.failures
+    summary = "epochs could not be processed, so they are not monitored; the log says more"
+    return station.alerts.condition("processing_failed", "", failing, time_s, summary)
+
+
 def _disk(station: LiveStation, time_s: float) -> list[Alert]:
     storage, condition = station.surroundings.storage, station.alerts.condition
-    if station.config.data_dir is None:
+    if station.config.data_dir is None and not station.alerts.active:  # one may be from before a reload
         return []
     evidence = {"free_bytes": storage.free_bytes, "problem": storage.problem}
     room = f"{(storage.free_bytes or 0) / 1e6:.0f} MB are free for the archive"

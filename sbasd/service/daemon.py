@@ -1,14 +1,13 @@
 """Puts the daemon together for one configuration, runs it, and takes it down in good order."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 from sbasd.engine.alerts.alert import Alert
 from sbasd.engine.alerts.network import NETWORK, NetworkAlerts
-from sbasd.service import publisher
+from sbasd.service import conditions, publisher
 from sbasd.service.clock import host_time_s
 from sbasd.service.config import Config
 from sbasd.service.daily_report import write_daily_reports
@@ -21,8 +20,6 @@ from sbasd.service.station import LiveStation, Surroundings
 from sbasd.service.storage.storage import Storage
 from sbasd.service.tasks import Job, run_together, run_until_one_ends, wait_until
 from sbasd.service.warm_start import warm_shared_feed, warm_station
-
-logger = logging.getLogger(__name__)
 
 WEBHOOK = "webhook"
 _STALLED_AFTER_S = 10.0
@@ -38,11 +35,14 @@ class Daemon:
         self.pipeline = Pipeline()
         self.stations = self.pipeline.stations
         self.storage = Storage(config.data_dir, config.retention)
+        if predecessor:
+            self.storage.take_over(predecessor.storage)
         self._simulated = simulated
         self._journal = Journal(self.storage)
         self._shared: SharedFeed | None = None
         self._network: tuple[NetworkAlerts, Outlet] | None = None
         self._outlets: list[Outlet] = []
+        self.faults: list[str] = []  # of its files, once all have ended
 
     async def run(self, stop: asyncio.Event, on_ready: Callable[[], None]) -> None:
         """Until stop is set, or every source is a file and has ended."""
@@ -69,6 +69,15 @@ class Daemon:
                     stack.push_async_callback(station.nmea.close)
             on_ready()
             await run_until_one_ends(self._monitor(stop), *self._background_jobs())
+        if not stop.is_set():
+            self.faults = self._faults_of_files()
+
+    def _faults_of_files(self) -> list[str]:
+        faults = [str(tap.failure) for station in self.stations for tap in station.taps if tap.failure]
+        for name, reporter in self.pipeline.reporters.items():
+            if why := reporter.why_nothing():
+                faults.append(f"{name}: {why}")
+        return list(dict.fromkeys(faults))
 
     def _assemble(self, watcher: Watcher | None) -> None:
         config, storage, pipeline = self.config, self.storage, self.pipeline
@@ -79,6 +88,7 @@ class Daemon:
         for own in config.all_stations:
             outlet = Outlet(own.name, config, storage, watcher)
             pipeline.add(LiveStation(own, config, outlet, surroundings, self._inherited(own.name)))
+        self.stations[0].intake.is_all_there_is = not config.stations and self.stations[0].intake.only_files
         active = [(station.outlet, station.alerts.active) for station in self.stations]
         if len(self.stations) > 1:
             name = f"{NETWORK}-{config.network}" if config.network else NETWORK
@@ -113,13 +123,21 @@ class Daemon:
         return jobs
 
     async def _monitor(self, stop: asyncio.Event) -> None:
-        await run_until_one_ends(self.pipeline.run(), self._read_sources(), stop.wait())
+        await run_until_one_ends(self.pipeline.run(), self._read_sources(), self._close_on(stop))
         for station in self.stations:
             station.ended, station.sequencer.hold_s = True, 0
         while await self.pipeline.solve_ready():
             pass
         self._check_network(time.monotonic())
         await self._take_leave(_FAREWELL_S if stop.is_set() else _FAREWELL_AFTER_FILES_S)
+
+    async def _close_on(self, stop: asyncio.Event) -> None:
+        """The epochs in hand still get their late messages; without, they could look like a loss of service."""
+        await stop.wait()
+        live = [station for station in self.stations if not station.intake.only_files]
+        for station in live:
+            station.closed = True
+        await wait_until(lambda: not any(len(station.sequencer) for station in live), _FAREWELL_S)
 
     async def _read_sources(self) -> None:
         if self._shared and self.config.data_dir:
@@ -142,6 +160,7 @@ class Daemon:
         station.started, station.started_s = True, time.monotonic()
         await station.intake.run()
         await wait_until(lambda: not len(station.sequencer), float("inf"))
+        conditions.check(station, time.monotonic())
         station.ended = True
 
     def _check_network(self, _clock_s: float) -> None:
@@ -153,8 +172,10 @@ class Daemon:
 
     async def _take_leave(self, within_s: float) -> None:
         def is_through(outlet: Outlet) -> bool:
-            waiting = outlet.publisher.backlog or self.storage.undelivered(outlet.station)
-            return not (waiting and outlet.publisher.connected)
+            alerts = self.storage.undelivered(outlet.station)
+            if outlet.publisher.connected:
+                return not (alerts or outlet.publisher.backlog)
+            return not (self.config.webhook and self.storage.undelivered(outlet.station, WEBHOOK))
 
         await wait_until(lambda: not len(self._journal), within_s)
         await wait_until(lambda: all(map(is_through, self._outlets)), within_s)
@@ -162,6 +183,9 @@ class Daemon:
             time_s = station.clock.now_s(time.monotonic(), 0) or host_time_s()
             station.outlet.retain("status", offline_status(station.name, time_s), qos=1)
         await wait_until(lambda: not any(o.publisher.backlog and o.publisher.connected for o in self._outlets), 1.0)
+
+    def undelivered_alerts(self) -> int:
+        return sum(self.storage.undelivered(outlet.station) for outlet in self._outlets)
 
     def reconfigure(self, config: Config) -> None:
         """config must differ only in what ``needs_restart`` allows."""
@@ -185,4 +209,9 @@ class Daemon:
             problems.append("the processing loop has stalled")
         if not all(outlet.publisher.connected for outlet in self._outlets):
             problems.append(f"not connected to the broker {self.config.broker.label}")
+        problems += [
+            f"{station.name}: epochs cannot be processed"
+            for station in self.stations
+            if any(alert.kind == "processing_failed" for alert in station.alerts.active)
+        ]
         return problems + [f"{s.name}: no measurements" for s in self.stations if s.stopped_for_s is not None]

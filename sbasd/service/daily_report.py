@@ -27,7 +27,7 @@ async def write_daily_reports(stations: list[LiveStation], data_dir: Path) -> No
     while True:
         await asyncio.sleep(_CHECK_S)
         for station in stations:
-            now_s = station.clock.now_s(asyncio.get_running_loop().time(), station.sequencer.hold_s)
+            now_s = station.now_s(asyncio.get_running_loop().time())
             if now_s is None or not station.config.daily_report:
                 continue
             start_s = (now_s - _AFTER_MIDNIGHT_S) // DAY_S * DAY_S - DAY_S

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import time
 from collections.abc import Callable
 
 import orjson
@@ -38,14 +39,16 @@ class Forecasts:
             self._round.clear()
             maps: dict[int, bytes | None] = {}  # by timeline, which stations may share
             for station in self._stations:
-                if station.newest and station.stopped_for_s is None:
+                if station.started and not station.ended:
                     await self._update(station, maps)
 
     async def _update(self, station: LiveStation, maps: dict[int, bytes | None]) -> None:
         config = station.config
         wants_outlook = len(self._stations) == 1 if config.outlook is None else config.outlook
-        for prn, timeline in list(station.sky.geos.items()):
-            time_s = station.sequencer.last_s
+        for prn, timeline in list(station.sky.geos.items()) if wants_outlook or config.map else ():
+            time_s = _time_s(station)
+            if time_s == -math.inf:
+                return
             if station.newest.get(prn, {}).get("mode") == "PA":
                 self._warm_s[station.name, prn] = -math.inf
             if time_s < self._warm_s.setdefault((station.name, prn), time_s + _WARM_UP_S):
@@ -58,11 +61,11 @@ class Forecasts:
                 self._publish(station, topic, await _work_out(_outlook_job(station, prn)))
 
     def _is_due(self, station: LiveStation, topic: str) -> bool:
-        ahead_s = self._due_s.get((station.name, topic), 0) - station.sequencer.last_s
+        ahead_s = self._due_s.get((station.name, topic), 0) - _time_s(station)
         return not 0 < ahead_s <= _INTERVAL_S
 
     def _publish(self, station: LiveStation, topic: str, payload: bytes | None) -> None:
-        self._due_s[station.name, topic] = station.sequencer.last_s + (_INTERVAL_S if payload else _RETRY_S)
+        self._due_s[station.name, topic] = _time_s(station) + (_INTERVAL_S if payload else _RETRY_S)
         if payload:
             station.outlet.retain(topic, payload, qos=0)
 
@@ -93,11 +96,18 @@ def _outlook_job(station: LiveStation, prn: int) -> _Job | None:
     if xyz_m is None:
         return None
     state, settings = _state(station, prn), station.config.settings()
-    tracked = station.tracked_prns()
+    tracked = station.tracked_prns() if station.stopped_for_s is None else None
     operations = [find_operation(name) for name in station.alerts.settings.operations]
     return lambda: outlook_payload(*state, xyz_m, settings, operations, tracked)
 
 
+def _time_s(station: LiveStation) -> float:
+    """It goes on when measurements stop, so that a retained good forecast does not outlive its messages."""
+    if station.stopped_for_s is None:
+        return station.sequencer.last_s if station.newest else -math.inf
+    return station.now_s(time.monotonic()) or -math.inf
+
+
 def _state(station: LiveStation, prn: int) -> tuple[Snapshot, Broadcast, float, int]:
-    time_s = station.sequencer.last_s
+    time_s = _time_s(station)
     return station.sky.geos[prn].at([time_s])[0], station.sky.navigation.at([time_s])[0], time_s, prn

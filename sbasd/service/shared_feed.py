@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sbasd.service.station import LiveStation
 
 HISTORY_S = 120  # how far a station may lag behind the messages
+_MOST_LEAD_S = HISTORY_S - 20
 
 
 class SharedFeed:
@@ -28,12 +29,27 @@ class SharedFeed:
         self.intake = Intake(sources, None, ALL_USES - {MEASUREMENTS}, storage, self)
         self.intake.pace_s = self._pace_s
         self._wake = wake
+        self._in_step = math.nan, math.inf  # when worked out, and the time
         # Messages from every receiver as well would have each station work through them on its own.
         self.default_station_use = ALL_USES - {SBAS} if any(map(gives_messages, sources)) else ALL_USES
 
     def _pace_s(self) -> float:
-        """The foremost station's, so that a dead one holds nothing up."""
-        return max((station.intake.pace_s() for station in self.stations if not station.ended), default=math.inf)
+        """The foremost live station's, so that a dead one holds nothing up, or the hindmost one's of files."""
+        intakes = [station.intake for station in self.stations if not station.ended]
+        paces_s = [intake.pace_s() for intake in intakes if not intake.only_files]
+        of_files_s = [intake.pace_s() for intake in intakes if intake.only_files]
+        return max([*paces_s, min(of_files_s)] if of_files_s else paces_s, default=math.inf)
+
+    def in_step_until_s(self, clock_s: float) -> float:
+        """How far a station that reads files may go without leaving another such beyond the history."""
+        if self._in_step[0] != clock_s:
+            nexts_s = [
+                station.sequencer.next_s if len(station.sequencer) else station.intake.pace_s()
+                for station in self.stations
+                if station.intake.only_files and not station.ended
+            ]
+            self._in_step = clock_s, min(nexts_s, default=math.inf) + _MOST_LEAD_S
+        return self._in_step[1]
 
     def receive(self, events: list[Event]) -> None:
         broadcast: list[SkyEvent] = [e for e in events if not isinstance(e, Observations | AntennaPosition)]

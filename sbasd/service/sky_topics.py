@@ -10,6 +10,7 @@ from sbasd.engine.timeline import GeoTimeline
 from sbasd.sbas.grid_state import GridTables
 from sbasd.service.station import LiveStation
 
+_GRID_MASK = 18
 _RECHECK_GRID_S = 30  # points time out with no message to say so
 _LEAST_GRID_INTERVAL_S = 1.0  # by the steady clock, for a stream that runs faster than real time
 _STATIONS_AT_A_TIME = 50  # the grid is the largest payload, and hundreds at once would delay an epoch
@@ -20,7 +21,7 @@ class _Grid:
     tables: GridTables | None = None
     checked_s: float = 0.0
     checked_clock_s: float = 0.0
-    points: bytes = b"[]"
+    points: bytes | None = None
     payload: bytes = b""
     told: set[str] = field(default_factory=set)
 
@@ -41,7 +42,7 @@ class SkyTopics:
                 if "message" in topics:
                     payload = orjson.dumps(message_payload(frame))
                     for station in listeners:
-                        if frame.time_s > station.silent_until_s:
+                        if frame.time_s > station.heard_until_s:
                             station.outlet.send(f"geo/{prn}/message", payload)
             if clock_s is not None and "ionosphere" in topics:
                 self._publish_grid(timeline, listeners, clock_s)
@@ -54,7 +55,8 @@ class SkyTopics:
         if due and clock_s - grid.checked_clock_s >= _LEAST_GRID_INTERVAL_S:
             grid.tables, grid.checked_s, grid.checked_clock_s = snapshot.grid, now_s, clock_s
             points = orjson.dumps(grid_points_of(snapshot, now_s))
-            if points != grid.points:
+            # An empty grid is news only where there was one, be it before a restart.
+            if points != grid.points and (grid.payload or _GRID_MASK in timeline.state.heard_s or points != b"[]"):
                 grid.points, grid.told = points, set()
                 grid.payload = orjson.dumps({**stamp(now_s), "geo": timeline.prn, "points": orjson.Fragment(points)})
         if grid.payload and len(grid.told) < len(listeners):

@@ -25,13 +25,15 @@ from sbasd.formats.events import AntennaPosition, Event, SkyEvent
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import DAY_S, WEEK_S
+from sbasd.service.cadence import Cadence
 from sbasd.service.clock import StreamClock, host_time_s
 from sbasd.service.config import Config, StationConfig
-from sbasd.service.intake import Intake, Tap
+from sbasd.service.intake import Intake
 from sbasd.service.journal import Journal
 from sbasd.service.outlet import Outlet
 from sbasd.service.shared_feed import HISTORY_S, SharedFeed
 from sbasd.service.storage.storage import Storage
+from sbasd.service.tap import Tap
 
 if TYPE_CHECKING:
     from sbasd.analysis.compare.live import LiveComparison
@@ -72,15 +74,17 @@ class LiveStation:
         self._nmea_geo = 0
         self.comparison: LiveComparison | None = None
         self.counts: Counter[tuple[int, str]] = Counter()  # by GEO
-        self.failures = 0
+        self.failures = self.reported_failures = 0
         self.newest: dict[int, Payload] = {}  # solution of each GEO
         self.known: KnownPosition | None = None
         self.started = self.ended = False  # its sources
+        self.closed = False  # to further epochs
         self.silent_until_s = -math.inf  # epochs up to this are from before a restart: judged, but not published
+        self.heard_until_s = -math.inf  # messages up to this are, too
         # By the steady clock
         self.started_s = self._taken_s = time.monotonic()
         self.measured_s: float | None = None
-        self._interval_s = 1.0
+        self._cadence = Cadence()
         self._antenna: AntennaPosition | None = None
         self._dated = False
         self._newest_code_m: Floats = np.empty(0)
@@ -108,7 +112,7 @@ class LiveStation:
         clock_s = time.monotonic()
         for event in events:
             if isinstance(event, Observations):
-                if self.sequencer.add(event, clock_s):
+                if not self.closed and self.sequencer.add(event, clock_s):
                     self.measured_s = clock_s
             elif isinstance(event, AntennaPosition):
                 self._antenna, self._located_s = event, -math.inf
@@ -133,7 +137,7 @@ class LiveStation:
         return self.known.xyz_m if self.known else (solved["x"], solved["y"], solved["z"]) if solved else None
 
     def has_room(self) -> bool:
-        return len(self.sequencer) < _MOST_HELD_EPOCHS or self.sequencer.next_s > self._files_read_until_s()
+        return len(self.sequencer) < _MOST_HELD_EPOCHS or self.sequencer.next_s > self.intake.files_read_until_s
 
     # What the pipeline calls
 
@@ -145,15 +149,20 @@ class LiveStation:
             return None
         self._settle_week()
         before_s, in_band = self.sequencer.last_s, not any(intake.has_separate_messages for intake in self.intakes)
-        observations = self.sequencer.take(clock_s, in_band, self._files_read_until_s(), BLOCK_EPOCHS)
+        until_s = min(intake.files_read_until_s for intake in self.intakes)
+        if self.intake.only_files and self.surroundings.shared:
+            until_s = min(until_s, self.surroundings.shared.in_step_until_s(clock_s))
+        observations = self.sequencer.take(clock_s, in_band, until_s, BLOCK_EPOCHS)
         if observations is None:
             return None
         time_s = self.sequencer.last_s
-        self._taken_s, self._interval_s = clock_s, (time_s - before_s) / len(observations)
+        self._taken_s = clock_s
+        self._cadence.note(time_s - (float(observations.time_s[-2]) if len(observations) > 1 else before_s))
         self.clock.set(time_s, clock_s)
         self._newest_code_m = observations.code_m[-1]
         if abs(time_s - self._located_s) > DAY_S:
             self.locate(time_s)
+        self.report(self.alerts.before_epoch(float(observations.time_s[0])))
         return observations, self.engine.prepare(observations)
 
     def tracked_prns(self) -> list[int]:
@@ -162,9 +171,6 @@ class LiveStation:
     @property
     def is_behind(self) -> bool:
         return len(self.sequencer) > BLOCK_EPOCHS // 4
-
-    def _files_read_until_s(self) -> float:
-        return min(intake.files_read_until_s for intake in self.intakes)
 
     def _settle_week(self) -> None:
         if not self._dated and (frame_s := self.clock.by_messages_s()) is not None:
@@ -214,9 +220,16 @@ class LiveStation:
     def is_news(self, payload: Payload) -> bool:
         return bool(payload["week"] * WEEK_S + payload["tow"] > self.silent_until_s)
 
+    def now_s(self, clock_s: float) -> float | None:
+        """The time up to which its data should have come. A receiver may date messages only at its next epoch."""
+        return self.clock.now_s(clock_s, self.sequencer.hold_s + self._cadence.slow_interval_s)
+
     @property
     def stopped_for_s(self) -> float | None:
         """How long measurements have been missing, once that is longer than they may be."""
-        quiet_s = time.monotonic() - (self.started_s if self.measured_s is None else self.measured_s)
-        usual_s = self._interval_s if self._interval_s <= 60 else 0  # a 30 s stream is not stopped between epochs
-        return quiet_s if quiet_s >= max(self.alerts.settings.measurements_stopped_s, 2.5 * usual_s) else None
+        clock_s = time.monotonic()
+        since_s = self.started_s if self.measured_s is None else self.measured_s
+        if self.intake.only_files:  # they may be kept waiting
+            since_s = clock_s if len(self.sequencer) else max(since_s, self._taken_s)
+        quiet_s = clock_s - since_s
+        return quiet_s if quiet_s >= self._cadence.patience_s(self.alerts.settings.measurements_stopped_s) else None

@@ -9,7 +9,7 @@ from sbasd.engine.known_position import KnownPosition
 from sbasd.engine.payloads import Payload, stamp
 from sbasd.engine.timeline import GeoTimeline
 from sbasd.gnss.geodesy import Place
-from sbasd.gnss.time import utc_iso
+from sbasd.gnss.time import gps_iso, utc_iso
 from sbasd.sbas.messages import NAMES
 from sbasd.sbas.operations import find_operation
 from sbasd.sbas.reasons import Reason
@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 
 INTERVAL_S = 3.0
 _LONGEST_ACQUISITION_S = 600  # every message has come twice by then, so what there is, is all there will be
+_APART_S = 600
 _NEEDED = {
     "PRN mask (MT1)": (1,),
     "fast corrections (MT2-5, 24)": (2, 3, 4, 5, 24),
@@ -99,14 +100,14 @@ class StatusReporter:
 
     def payload(self, clock_s: float) -> Payload:
         station, host_s, state = self._station, host_time_s(), self.state()
-        now_s = station.clock.now_s(clock_s, station.sequencer.hold_s) or host_s
+        now_s = station.now_s(clock_s) or host_s
         current = self._current()
         geos = [self._geo(timeline, current.get(prn), now_s) for prn, timeline in station.sky.geos.items()]
         awaiting = ["GPS measurements"] if state in ("starting", "no_measurements") else []
         if state == "acquiring" and station.sky.navigation.satellites_known(now_s) < 4:
             awaiting.append(_AWAITED[Reason.NO_EPHEMERIS])
-        if station.sky.newest_frame_s is None:
-            awaiting.append("SBAS messages")
+        if station.sky.newest_frame_s is None or (state == "acquiring" and self._times_apart()):
+            awaiting.append(self._awaited_messages())
         elif state != "monitoring":
             awaiting += min((geo["awaiting"] for geo in geos), key=len)
         publisher, storage = station.outlet.publisher, station.surroundings.storage
@@ -124,7 +125,7 @@ class StatusReporter:
             "operations": _operations(station.alerts.settings.operations),
             "awaiting": list(dict.fromkeys(awaiting)),
             "active_alerts": len(station.alerts.active),
-            "sources": [tap.source.status() for tap in station.taps],
+            "sources": [tap.status() for tap in station.taps],
             "geos": geos,
             "counts": {
                 "epochs": 0,
@@ -134,6 +135,35 @@ class StatusReporter:
                 "undelivered_alerts": storage.undelivered(station.name),
             },
         }
+
+    def _times_apart(self) -> bool:
+        """Whether the messages and the measurements are of different times."""
+        sky, epochs = self._station.sky, self._station.sequencer
+        if sky.newest_frame_s is None or epochs.first_s == math.inf:
+            return False
+        return epochs.last_s < sky.oldest_frame_s - _APART_S or epochs.first_s > sky.newest_frame_s + _APART_S
+
+    def _awaited_messages(self) -> str:
+        sky, epochs = self._station.sky, self._station.sequencer
+        if sky.newest_frame_s is None:
+            return "SBAS messages"
+        return (
+            f"SBAS messages for the measurements of {gps_iso(epochs.first_s)} to {gps_iso(epochs.last_s)}; "
+            f"those received are of {gps_iso(sky.oldest_frame_s)} to {gps_iso(sky.newest_frame_s)} (GPS time)"
+        )
+
+    def why_nothing(self) -> str | None:
+        """For a station whose files have ended: why it never had both measurements and their messages."""
+        station = self._station
+        counts = station.sequencer.counts
+        if not counts["epochs"]:
+            if counts["epochs_out_of_order"] or counts["repeated_epochs"]:
+                return "the archive has these epochs already, or later ones. Use another data directory."
+            has_failed = any(tap.failure for tap in station.intake)
+            return None if station.sky.geos or has_failed else "its files hold neither measurements nor SBAS messages"
+        if station.sky.newest_frame_s is None or self._times_apart():
+            return f"nothing could be solved without {self._awaited_messages()}. Add them as a source."
+        return None
 
     def _geo(self, timeline: GeoTimeline, solution: Payload | None, now_s: float) -> Payload:
         solution, heard_s = solution or {}, timeline.state.heard_s

@@ -8,7 +8,7 @@ import signal
 from collections.abc import Callable
 from contextlib import suppress
 
-from sbasd.errors import SbasdError
+from sbasd.errors import InputError, SbasdError
 from sbasd.service.config import Config
 from sbasd.service.config_loading import needs_restart
 from sbasd.service.daemon import Daemon
@@ -35,6 +35,7 @@ class Supervisor:
             (signal.SIGHUP, self._hang_up),
         ):
             loop.add_signal_handler(number, handler)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # one that came while starting is taken now
         _allow_many_files()
         fallback: Config | None = None
         while True:
@@ -50,9 +51,16 @@ class Supervisor:
             else:
                 fallback = self.daemon.config
             if self._quitting or self._successor is None:
-                return
+                return self._finish()
             self._stop.clear()
             self.daemon, self._successor = Daemon(self._successor, self._simulated, self.daemon), None
+
+    def _finish(self) -> None:
+        if waiting := self.daemon.undelivered_alerts():
+            fate = "wait in the archive" if self.daemon.config.data_dir else "are lost, with no data directory"
+            logger.warning("%d raises or clears of alerts were not delivered, and %s", waiting, fate)
+        if self.daemon.faults:
+            raise InputError("\n".join(self.daemon.faults))
 
     def _on_ready(self) -> None:
         # What exists by now lives as long as the process, and looking through it would pause an epoch.

@@ -10,8 +10,9 @@ from sbasd.engine.alerts.station import StationAlerts
 from sbasd.files.inputs import SBAS
 from sbasd.formats.events import Event
 from sbasd.gnss.observations import SAME_EPOCH_S, Observations
+from sbasd.sbas.frame import LAST_BIT_S
 from sbasd.sbas.tables import GRID_MASK_TIMEOUT_S
-from sbasd.service.shared_feed import SharedFeed
+from sbasd.service.shared_feed import HISTORY_S, SharedFeed
 from sbasd.service.station import LiveStation
 from sbasd.service.storage.storage import Storage
 
@@ -19,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _SPAN_S = GRID_MASK_TIMEOUT_S + 60  # the longest time-out of anything that is not repeated within it
 _ALL_SPANS_S, _LEAST_SPAN_S = 20_000, 20  # a few seconds of work for a whole network
+_UNJUDGED_S = 2
 
 
 async def _recorded(storage: Storage, station: str | None, span_s: float = _SPAN_S) -> AsyncIterator[list[Event]]:
@@ -38,6 +40,11 @@ def _span_s(station: LiveStation) -> float:
     if any(SBAS in tap.use for tap in station.intake):
         return _SPAN_S
     return min(_SPAN_S, max(_LEAST_SPAN_S, _ALL_SPANS_S / len(station.config.stations or [station])))
+
+
+def _has_files(station: LiveStation) -> bool:
+    """They are read, and so recorded, ahead of the epochs."""
+    return any(tap.config.is_file and SBAS in tap.use for tap in station.taps)
 
 
 async def warm_station(station: LiveStation) -> None:
@@ -64,9 +71,14 @@ async def warm_station(station: LiveStation) -> None:
     shared = station.surroundings.shared
     follows = shared and station.sky.geos is shared.sky.geos
     station.clock.recorded_frame_s = shared.clock.recorded_frame_s if shared and follows else station.sky.newest_frame_s
-    if solved_s > -math.inf:
-        station.sky.advance(solved_s)
-        station.clock.set(solved_s, time.monotonic())
+    station.heard_until_s = station.silent_until_s - LAST_BIT_S
+    judged_s, heard_s = solved_s, station.clock.recorded_frame_s
+    if heard_s and not unsolved and heard_s > solved_s + HISTORY_S and not _has_files(station):
+        # Messages went on without epochs, and were dealt with as they came, but perhaps for the last few.
+        station.heard_until_s, judged_s = heard_s, heard_s - station.config.hold - _UNJUDGED_S
+    if judged_s > -math.inf:
+        station.sky.advance(judged_s)
+        station.clock.resume(judged_s, time.monotonic())
         # Made anew, it takes what the sky holds by now as reported at the time.
         station.alerts = StationAlerts(station.name, station.config.alerts, station.sky, station.alerts.active)
         logger.info("%s: state rebuilt from the recording", station.name)

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from sbasd.cli.broker_options import broker_keys, broker_options, listen_option
+from sbasd.cli.early_signals import guard_start_up
 from sbasd.cli.options import PATH
 from sbasd.cli.parameters import Number
 
@@ -16,6 +17,7 @@ from sbasd.cli.parameters import Number
 @click.option("--duration", type=Number(0, 1e9), metavar="SECONDS", help="Stop after this long.")
 def command(duration: float | None, **options: Any) -> None:
     """Watch a simulated station, with a broker and the dashboard."""
+    guard_start_up()
     import asyncio
 
     from sbasd.service.demo import run_demo

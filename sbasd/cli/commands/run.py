@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from sbasd.cli.broker_options import broker_keys, broker_options, listen_option
+from sbasd.cli.early_signals import guard_start_up
 from sbasd.cli.options import PATH, solver_options
 from sbasd.cli.position_options import position_options, survey_from
 
@@ -33,6 +34,7 @@ def command(path: Path | None, **options: Any) -> None:
 
     With no --broker, an embedded one listens on this machine only.
     """
+    guard_start_up()
     import asyncio
 
     from sbasd.service.config_loading import load_config

@@ -31,10 +31,12 @@ KINDS = {
     "mt0": Kind("warning", "PRN {geo} has stopped sending MT0"),
     "satellite_alarm": Kind("warning", "PRN {geo}: no further alarm for {satellite}", True),
     "geo_silent": Kind("warning", "PRN {geo} is heard again"),
+    "no_messages": Kind("warning", "SBAS messages are arriving"),
     "message_conflict": Kind("warning", "PRN {geo}: no further differing messages"),
     "network_mi": Kind("critical", "No longer misleading information at several stations"),
     "link_down": Kind("warning", "The link {subject} is up again"),
     "measurements_stopped": Kind("critical", "Measurements are arriving again"),
+    "processing_failed": Kind("critical", "Epochs are being processed again"),
     "disk_low": Kind("warning", "The disk has room again"),
     "storage_failed": Kind("critical", "The archive is being written again"),
 }

@@ -1,4 +1,4 @@
-"""What the GEOs themselves show: mt0, geo_silent, satellite_alarm and message_conflict.
+"""What the GEOs themselves show: mt0, geo_silent, no_messages, satellite_alarm and message_conflict.
 
 Stations share timelines, so nothing is taken out of them. Alerts carry the time of the event, not of the look.
 """
@@ -23,6 +23,7 @@ from sbasd.sbas.tables import DO_NOT_USE_FOR_S, UDREI_DO_NOT_USE, UDREI_NOT_MONI
 
 _Notice = TypeVar("_Notice")
 _EVENT_KINDS = ("satellite_alarm", "message_conflict")
+_NO_MESSAGES = Key("no_messages")
 _UDREI_WORDS = {UDREI_DO_NOT_USE: " (do not use)", UDREI_NOT_MONITORED: " (not monitored)"}
 
 
@@ -55,6 +56,7 @@ class BroadcastWatch:
         self._episodes, self._sky = episodes, sky
         self._geos = {prn: _Geo(timeline, skip_old=True) for prn, timeline in sky.geos.items()}
         self._first_s: float | None = None
+        self._any_geo = False  # that has rows
         self._breaks = Breaks()
         self._last_event_s: dict[Key, float] = {}
         self.retired: set[int] = set()  # heard once, not asked for by name, and long gone
@@ -63,6 +65,8 @@ class BroadcastWatch:
         if self._first_s is None or self._first_s > time_s:
             self._first_s = time_s
         self._breaks.note(time_s)
+        if self._episodes.open or not self._any_geo:
+            self._judge_absence(settings, time_s, self._first_s)
         for prn, timeline in self._sky.geos.items():
             geo = self._geos.get(prn)
             if geo is None:
@@ -82,6 +86,14 @@ class BroadcastWatch:
             ]
             if notices or geo.waiting or self._episodes.open:
                 self._judge_events(settings, geo, notices, heard, time_s)
+
+    def _judge_absence(self, settings: AlertSettings, time_s: float, first_s: float) -> None:
+        """With no GEO there are no solutions, so no other alert would tell."""
+        self._any_geo = self._any_geo or any(timeline.first_s <= time_s for timeline in self._sky.geos.values())
+        absent = not self._any_geo
+        if self._episodes.begins(_NO_MESSAGES, absent, time_s, 0.0) and time_s - first_s >= settings.acquisition_s:
+            summary = "No SBAS message has come for the time of the measurements, so nothing is monitored"
+            self._episodes.raise_alert(_NO_MESSAGES, first_s + settings.acquisition_s, summary, {})
 
     def _judge_silence(
         self, settings: AlertSettings, timeline: GeoTimeline, last_s: float, heard: bool, time_s: float, first_s: float

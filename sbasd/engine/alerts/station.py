@@ -18,9 +18,11 @@ from sbasd.engine.payloads import Payload
 from sbasd.engine.sky import Sky
 from sbasd.engine.solutions import Solutions
 from sbasd.gnss.observations import Observations
+from sbasd.gnss.time import WEEK_S
 
 _PER_OPERATION = ("hmi", "operation_lost")
 _LONGEST_BURST_S = 3600
+_SHORTEST_GAP_S = 2.5
 
 
 class StationAlerts:
@@ -35,7 +37,7 @@ class StationAlerts:
         self._steady_offset = SteadyOffset(self._episodes)
         self._gives = GiveWatch(self._episodes, sky)
         self._arcs, self._roti = Arcs(), Roti()
-        self._sky_s = -math.inf
+        self._sky, self._sky_s = sky, -math.inf
         self._burst_from_s: float | None = None  # the first epoch since the sky was last looked at
 
     @property
@@ -78,6 +80,16 @@ class StationAlerts:
             self._gives.judge(self.settings, look_s)
         self._sky_s, self._burst_from_s = time_s, None
         return sorted(self._episodes.take_news(), key=lambda alert: alert.time_s)
+
+    def before_epoch(self, time_s: float) -> list[Alert]:
+        """Takes the sky through a gap in the epochs that has not been waited out, as in data played fast."""
+        news = []
+        if _SHORTEST_GAP_S < time_s - self._sky_s < WEEK_S / 2:
+            for look_s in range(round(self._sky_s) + 1, round(time_s))[:_LONGEST_BURST_S]:
+                self._sky.advance(look_s)
+                news += self.on_sky(look_s)
+        self._burst_from_s = time_s  # the block may have no solutions to tell it
+        return news
 
     def condition(
         self, kind: str, subject: str, present: bool, time_s: float, summary: str = "", evidence: Payload | None = None

@@ -5,14 +5,14 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
-from sbasd.errors import InputError
 from sbasd.files.inputs import EPHEMERIDES
 from sbasd.formats.decoder import Decoder, Hints
 from sbasd.formats.events import Event
 from sbasd.formats.registry import AutoDecoder
+from sbasd.gnss.time import WEEK_S
+from sbasd.service.clock import host_time_s
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.connection import Connection
 from sbasd.service.links.diagnosis import Diagnosis
@@ -23,6 +23,11 @@ EPHEMERIS_SILENCE_S = 180.0
 FLUSH_AFTER_S = 0.2
 TICK_S = 1.0
 log = logging.getLogger(__name__)
+
+
+def allow_for_today(hints: Hints) -> None:
+    """Weeks counted in 10 bits are read as the latest possible, and that moves on while the daemon runs."""
+    hints.latest_time_s = max(Hints.latest_time_s, host_time_s() + WEEK_S)
 
 
 @dataclass
@@ -44,6 +49,7 @@ class Feed:
     def __init__(self, config: SourceConfig, hints: Hints, outlet: Outlet) -> None:
         self._config, self._hints, self._outlet = config, hints, outlet
         self._name = config.name or config.label
+        allow_for_today(hints)
         self._decoder = AutoDecoder(hints)
         self._diagnosis = Diagnosis(config)
         self._time = asyncio.get_running_loop().time
@@ -108,8 +114,7 @@ class Feed:
         self._pass_on(data, self._decoder.feed(data))
 
     def finish(self) -> None:
-        with suppress(InputError):
-            self._pass_on(b"", self._decoder.finish())
+        self._pass_on(b"", self._decoder.finish())
 
     def _pass_on(self, data: bytes, events: list[Event]) -> None:
         self._diagnosis.note(data, events, self._listened_s)
@@ -120,6 +125,7 @@ class Feed:
         now_s = self._time()
         self._listened_s += min(now_s - self._ticked_at_s, 2 * TICK_S)
         self._ticked_at_s = now_s
+        allow_for_today(self._hints)
         remarks = self._decoder.decoder.problems if self._decoder.decoder else []
         for remark in remarks[self._remarks_logged :]:
             log.info("%s: %s", self._name, remark)

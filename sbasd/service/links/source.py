@@ -5,16 +5,15 @@ import logging
 import random
 from collections import Counter
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 from sbasd.errors import InputError, SbasdError
 from sbasd.formats.decoder import Decoder, Hints, MeasurementRank
 from sbasd.formats.events import Event
-from sbasd.gnss.time import WEEK_S
-from sbasd.service.clock import host_time_s
 from sbasd.service.links.config import SourceConfig
 from sbasd.service.links.errors import LinkError
-from sbasd.service.links.feed import Feed, Outlet
+from sbasd.service.links.feed import Feed, Outlet, allow_for_today
 from sbasd.service.links.file_link import FileLink
 from sbasd.service.links.ntrip import NtripLink, PositionGetter
 from sbasd.service.links.receiver_link import ReceiverLink
@@ -22,6 +21,8 @@ from sbasd.service.links.secrets import redact
 from sbasd.service.links.sisnet import SisnetLink
 
 log = logging.getLogger(__name__)
+
+_OWN_FAULT = "its data could not be processed; the log says more"
 
 
 class Link(Protocol):
@@ -51,7 +52,7 @@ class Source:
         self.config = config
         self.name = config.name or config.label
         self.hints = Hints(geo_prn=config.geo_prn)
-        self.hints.latest_time_s = max(self.hints.latest_time_s, host_time_s() + WEEK_S)
+        allow_for_today(self.hints)
         self._outlet = Outlet(on_bytes, on_events, near_time_s, wait_for_room)
         self._on_break, self._position = on_break, position
         self._file = FileLink(config, self.hints, self._outlet) if config.is_file else None
@@ -138,7 +139,11 @@ class Source:
                 self._failure, waits_s = str(error), error.waits_s or waits_s
             except SbasdError as error:  # a password file that has gone, or data that the decoder gave up on
                 self._failure = str(error)
-            feed.finish()
+            except Exception:  # a fault of ours with one source's data must not end the others
+                log.exception("%s: its data could not be processed; please report this", self.name)
+                self._failure = _OWN_FAULT
+            with suppress(Exception):  # what the decoder gave up on, again
+                feed.finish()
         finally:
             self._decoder_type = self.decoder_type
             self._counts += feed.counts
@@ -156,6 +161,10 @@ class Source:
         except InputError as error:
             self._state, self._failure = "down", str(error)
             raise
+        except Exception as error:
+            log.exception("%s: its data could not be processed; please report this", self.name)
+            self._state, self._failure = "down", _OWN_FAULT
+            raise InputError(f"{self.name}: {_OWN_FAULT}") from error
         self._state = "ended"
         for problem in file.input.problems:
             log.warning("%s: %s", self.name, problem)

@@ -31,6 +31,9 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._page) + self._on_disk + len(self._newest)
 
+    def in_memory(self) -> list[Alert]:
+        return [*(alert for _, alert in self._page), *self._newest]
+
     def found_on_disk(self, waiting: int) -> None:
         self._on_disk += waiting
         self._filled.set()

@@ -37,6 +37,7 @@ class Storage:
     def __init__(self, data_dir: Path | None, retention: RetentionConfig) -> None:
         self.retention = retention
         self._disk = Disk(data_dir) if data_dir else None
+        self._has_directory = bool(data_dir)
         self._writer = ThreadPoolExecutor(1, "sbasd-writer")
         self._consumers: list[str] = []
         self._outboxes: dict[tuple[str, str], Outbox] = {}
@@ -83,9 +84,12 @@ class Storage:
                 raise
             self._take_news()
 
-    def set_consumers(self, consumers: list[str]) -> None:
-        """A new one gets the alerts from now on."""
-        self._consumers = list(consumers)
+    def take_over(self, earlier: "Storage") -> None:
+        """The alerts that wait in one that had no directory to leave them in."""
+        if not earlier._has_directory:
+            for (consumer, station), outbox in earlier._outboxes.items():
+                for alert in outbox.in_memory():
+                    self._outbox(consumer, station).add(alert)
 
     async def close(self) -> None:
         if self._disk and self._housekeeping:
@@ -175,9 +179,11 @@ class Storage:
             self._delivered += [(consumer, alert) for alert in done]
             self._start_flush()
 
-    def undelivered(self, station: str) -> int:
-        """To the consumer that is furthest behind."""
-        waiting = max((len(self._outbox(consumer, station)) for consumer in self._consumers), default=0)
+    def undelivered(self, station: str, to: str | None = None) -> int:
+        """By default, to the consumer that is furthest behind."""
+        waiting = max(
+            (len(self._outbox(consumer, station)) for consumer in ([to] if to else self._consumers)), default=0
+        )
         return waiting + sum(alert.station == station for alert in self._held)
 
     async def flush(self) -> None:
