@@ -1,6 +1,5 @@
 """The ``sbasd`` program: finds its commands and turns errors into messages."""
 
-import gc
 import importlib
 import os
 import pkgutil
@@ -11,8 +10,6 @@ import click
 from sbasd import __version__
 from sbasd.cli import commands
 from sbasd.errors import SbasdError
-
-_GLIBC_TRIM_THRESHOLD, _GLIBC_MMAP_THRESHOLD = -1, -3
 
 
 class _Commands(click.Group):
@@ -34,18 +31,12 @@ def cli(context: click.Context) -> None:
 
     A monitor, not certified for navigation. Times are GPS time unless they end in Z.
     """
+    from sbasd import memory
+
     if context.invoked_subcommand in ("replay", "map", "compare", "survey"):
-        _favour_speed()
-
-
-def _favour_speed() -> None:
-    """Each block makes and drops megabytes of arrays; handing them back to the system costs a tenth of the time."""
-    import ctypes
-
-    gc.set_threshold(100_000)
-    if sys.platform == "linux" and (set_malloc_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option in (_GLIBC_TRIM_THRESHOLD, _GLIBC_MMAP_THRESHOLD):
-            set_malloc_option(option, 32 << 20)
+        memory.favour_speed()
+    elif context.invoked_subcommand in ("run", "demo", "dashboard"):
+        memory.favour_a_steady_size()
 
 
 def main() -> None:

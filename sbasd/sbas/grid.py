@@ -55,7 +55,8 @@ class Grid:
 
     def _is_candidate(self, row: Ints, point: Ints) -> Bools:
         """Whether a cell may be chosen with this corner."""
-        candidate: Bools = self.in_mask(row, point) & (self._values["time_s"][self._first_value[row] + point] > 0)
+        sent_s = self._values.take(self._first_value[row] + point)["time_s"]
+        candidate: Bools = self.in_mask(row, point) & (sent_s > 0)
         return candidate
 
     def broadcast(self, row: Ints, point: Ints) -> tuple[Floats, Ints, Floats]:

@@ -14,6 +14,7 @@ from sbasd.engine.solutions import Solutions
 from sbasd.engine.solve import solve
 from sbasd.engine.station import Block
 from sbasd.gnss.observations import Observations
+from sbasd.memory import hand_back_free_pages
 from sbasd.service import conditions
 from sbasd.service.sky_topics import SkyTopics
 from sbasd.service.station import LiveStation
@@ -26,6 +27,7 @@ _MOST_SLICES = 10  # of a round, so that hundreds of stations do not take their 
 _AFTER_EPOCH_S = 0.02
 _CATCH_UP_S = 0.005
 _MOST_ROWS = 512
+_BURST_EPOCHS, _BURST_DRAINS_S = 10, 5.0
 
 
 class _Batch(NamedTuple):
@@ -44,6 +46,7 @@ class Pipeline:
         self._woken = asyncio.Event()
         self._sky_topics = SkyTopics()
         self._slice = 0
+        self._burst_s = -math.inf
 
     def add(self, station: LiveStation) -> None:
         self.stations.append(station)
@@ -97,6 +100,8 @@ class Pipeline:
                 if (rows := rows + len(batches[-1].block)) >= _MOST_ROWS:
                     break
         if batches:
+            if any(len(batch.observations) > _BURST_EPOCHS for batch in batches):
+                self._burst_s = clock_s
             await self._process(batches)
         return bool(batches)
 
@@ -179,3 +184,5 @@ class Pipeline:
         if self._slice == 0:
             for job in self.each_round:
                 job(clock_s)
+            if clock_s < self._burst_s + _BURST_DRAINS_S:
+                hand_back_free_pages()

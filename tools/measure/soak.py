@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,7 @@ from tools.measure.processes import SBASD, leave_one_core_free, memory_mb, need,
 
 _HOUR_S = 3600
 _PIECE_S = 60
+_REST_S = 2.5  # for queues to empty, as they are between epochs in real time; the peak counts them full
 _MOST_GROWTH, _MOST_MB = 0.05, 150
 
 
@@ -59,7 +61,9 @@ def main(days: int) -> None:
                     receiver.write(b"".join(data for _, data in islice(seconds, _PIECE_S)))
                 wait_for(lambda due=hour * _HOUR_S: solved() == due, "the hour's epochs", 600)
                 urlopen(f"http://127.0.0.1:{http}/api/state").close()
-                memories_mb.append(memory_mb(daemon.pid))
+                if hour == 1 or hour % 3 == 0:
+                    time.sleep(_REST_S)
+                    memories_mb.append(memory_mb(daemon.pid))
                 if hour == 1 or hour % 12 == 0:
                     print(f"{gps_iso(scenario.start_s + hour * _HOUR_S)}  hour {hour:4}  {memories_mb[-1]:6.1f} MB")
             peak_mb = memory_mb(daemon.pid, "VmHWM")
