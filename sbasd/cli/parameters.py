@@ -2,6 +2,7 @@
 
 import math
 import re
+from pathlib import Path
 from typing import Any
 
 import click
@@ -15,6 +16,26 @@ class Number(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value!r} is not a finite number", param, ctx)
         return number
+
+
+class Prn(click.IntRange):
+    name = "PRN"
+
+    def __init__(self) -> None:
+        super().__init__(120, 158)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            prn: int = super().convert(value, param, ctx)
+        except click.BadParameter:
+            self.fail(f"{value!r} is not one GEO's PRN, 120 to 158. Repeat the option for several.", param, ctx)
+        return prn
+
+
+def folder(text: str) -> Path:
+    if text in ("", "-"):
+        raise ValueError("several files are written, so give the name of a directory")
+    return Path(text)
 
 
 def numbers(text: str, names: str) -> tuple[float, ...]:

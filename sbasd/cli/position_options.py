@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sbasd.cli.options import together
-from sbasd.cli.parameters import numbers
+from sbasd.cli.options import numbers_option, together
 from sbasd.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,18 +12,14 @@ if TYPE_CHECKING:
     from sbasd.formats.events import AntennaPosition
 
 
-def _three_numbers(flag: str, names: str, explanation: str) -> Any:
-    return click.option(flag, type=lambda text: numbers(text, names), metavar=names, help=explanation)
-
-
 position_options = together(
-    _three_numbers("--position", "X,Y,Z", "Surveyed position, ECEF metres."),
-    _three_numbers("--llh", "LAT,LON,H", "The same in degrees and metres above the ellipsoid."),
+    numbers_option("--position", "X,Y,Z", "Surveyed position, ECEF metres."),
+    numbers_option("--llh", "LAT,LON,H", "The same in degrees and metres above the ellipsoid."),
     click.option("--position-from-data", is_flag=True, help="Take it from RTCM 1005/1006 or the RINEX header."),
     click.option("--antenna-height", type=float, metavar="METRES", help="Of the antenna above that position."),
     click.option("--frame", metavar="NAME", help="Its frame, such as ETRS89, NAD83 or ITRF2014. [default: as SBAS]"),
     click.option("--epoch", "position_epoch", type=float, metavar="YEAR", help="Its epoch, such as 2020.0."),
-    _three_numbers("--velocity", "VX,VY,VZ", "Its velocity in that frame, metres a year. [default: the plate's]"),
+    numbers_option("--velocity", "VX,VY,VZ", "Its velocity in that frame, metres a year. [default: the plate's]"),
 )
 
 

@@ -10,13 +10,16 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from sbasd.cli.options import settings_from
+from sbasd.cli.options import period_from, settings_from
+from sbasd.cli.outputs import warn
 from sbasd.errors import InputError
 from sbasd.files.archive_inputs import Window
 from sbasd.files.discovery import Wanted, discover
+from sbasd.files.messages import ordered_frames
 from sbasd.files.recording import Recording
 from sbasd.formats.decoder import Hints
 from sbasd.gnss.time import DAY_S
+from sbasd.sbas.frame import SbasFrame
 
 _OPTION_OF_SETTING = {
     "mode": "mode",
@@ -70,15 +73,24 @@ def open_recording(options: dict[str, Any], progress: bool = True) -> Iterator[R
         if len(warnings) > _MOST_WARNINGS:  # those about the whole come first and last
             half = _MOST_WARNINGS // 2
             warnings[half:-half] = [f"({len(warnings) - _MOST_WARNINGS} more are not shown)"]
-        for warning in warnings:
-            click.echo(f"warning: {warning}", err=True)
+        warn(*warnings)
+
+
+@contextmanager
+def open_messages(options: dict[str, Any], progress: bool) -> Iterator[tuple[Recording, Iterator[SbasFrame]]]:
+    """Every file is taken as --aux, so that logs of several receivers may be mixed."""
+    period_from(options)
+    as_aux = {**options, "files": (), "aux": (*options["files"], *options["aux"]), "as_live": True}
+    with open_recording(as_aux, progress) as recording:
+        yield recording, ordered_frames(recording, options["geo"], *window_from(options))
 
 
 def _wanted(options: dict[str, Any]) -> Wanted:
     context = click.get_current_context(silent=True)
     is_default = context and context.get_parameter_source("station") == ParameterSource.DEFAULT
     station = None if is_default else options.get("station")
-    return Wanted(station, window_from(options), given_settings(options), sky_only="smoothing" not in options)
+    sky_only = "smoothing" not in options
+    return Wanted(station, window_from(options), given_settings(options), sky_only, options.get("taken", ()))
 
 
 def window_from(options: dict[str, Any]) -> Window:

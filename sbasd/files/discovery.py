@@ -1,7 +1,7 @@
 """From the paths that a user names to inputs: files, directories of them, data directories and incident bundles."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +26,7 @@ class Wanted:
     window: Window = field(default_factory=Window)
     settings: Mapping[str, Any] = field(default_factory=dict)  # those that replace the stored ones
     sky_only: bool = False  # then any number of stations will do
+    taken: Collection[Path] = ()  # files of a plain directory that the caller reads itself
 
 
 @dataclass
@@ -59,7 +60,7 @@ def discover(paths: Iterable[Path], aux_paths: Iterable[Path], hints: Hints, wan
         elif parquet.is_output(path):
             raise InputError(f"{path} is the output of sbasd reprocess, which only sbasd report reads")
         elif path.is_dir():
-            for source in _directory_inputs(path, use, hints, found.notes):
+            for source in _directory_inputs(path, use, hints, wanted, found.notes):
                 if source.paths[0] not in uses:
                     files[source.paths[0]] = source
         else:
@@ -112,9 +113,12 @@ def files_under(directory: Path) -> Iterator[Path]:
         visited.add(real)
 
 
-def _directory_inputs(directory: Path, use: frozenset[str], hints: Hints, notes: list[str]) -> list[Input]:
+def _directory_inputs(
+    directory: Path, use: frozenset[str], hints: Hints, wanted: Wanted, notes: list[str]
+) -> list[Input]:
     inputs, passed_over = [], []
-    for path in files_under(directory):
+    paths = list(files_under(directory))
+    for path in paths:
         if path.is_dir():
             raise InputError(f"{directory} holds a data directory or incident bundle. Name that itself: {path}")
         source = Input((path,), use, hints)
@@ -122,9 +126,9 @@ def _directory_inputs(directory: Path, use: frozenset[str], hints: Hints, notes:
             if source.decoder_type:
                 inputs.append(source)
         except InputError:
-            if path.name != archive.SOURCE_FILE:
+            if path.name != archive.SOURCE_FILE and path not in wanted.taken:
                 passed_over.append(str(path.relative_to(directory)))
-    if not inputs:
+    if not inputs and set(paths).isdisjoint(wanted.taken):
         raise InputError(f"{directory}: no file in this directory is of a format that sbasd reads")
     if passed_over:
         listed = ", ".join(passed_over[:5]) + (f" and {len(passed_over) - 5} more" if len(passed_over) > 5 else "")

@@ -1,5 +1,6 @@
 """One recording: its files, its format, and the events in it."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
@@ -26,6 +27,11 @@ class UnknownFormat(InputError):
     """The input can be read, but holds nothing that sbasd knows."""
 
 
+def as_text(name: str) -> str:
+    """A file's name may hold bytes that are not UTF-8, which JSON and Parquet refuse."""
+    return os.fsencode(name).decode(errors="backslashreplace")
+
+
 def use_of(event: Event) -> str:
     if isinstance(event, SbasFrame):
         return SBAS
@@ -50,7 +56,7 @@ class Input:
 
     @property
     def name(self) -> str:
-        return f"{self.paths[0]}: {self.member}" if self.member else str(self.paths[0])
+        return as_text(f"{self.paths[0]}: {self.member}" if self.member else str(self.paths[0]))
 
     @property
     def size_bytes(self) -> int:

@@ -29,8 +29,8 @@ _DISORDER_S = MOST_BACKDATING_S + 30  # how far within one receiver's log a mess
 _LAST_FEW = 8
 _SAME_ANTENNA_M = 100.0
 _PASSED_OVER = {
-    "not_sbas_l1": "messages are not SBAS L1, and were passed over",
-    "untimed_frames": "SBAS messages came with no measurements to time them by, and were left out",
+    "not_sbas_l1": "messages passed over, as not SBAS L1",
+    "untimed_frames": "SBAS messages left out, with no measurements to time them by",
 }
 
 
@@ -223,6 +223,19 @@ class Recording:
                 yield Step(horizon_s, events, None)
                 events, given_until_s = [], horizon_s
 
+    def messages_heard(self) -> str:
+        return "; ".join(f"PRN {prn} from {span}" for prn, span in sorted(self.message_spans.items()))
+
+    def ephemerides_held(self) -> str:
+        return f"those given are for {self.ephemeris_span}" if self.ephemeris_span else "the inputs hold none"
+
+    def check_measured(self, in_period: bool = True) -> None:
+        """After the steps. in_period is whether any epoch lay in the period asked for."""
+        if not self.observation_span:
+            raise InputError("the inputs hold no GPS measurements. Add an observation file or a receiver's log.")
+        if not in_period:
+            raise InputError(f"no epoch lies in that period. The measurements run from {self.observation_span}.")
+
     def warnings(self) -> list[str]:
         """What the user should know about how the inputs were read."""
         lines = list(self.notes)
@@ -232,7 +245,7 @@ class Recording:
             if damaged > len(source.problems):
                 lines.append(f"{source.name}: {damaged} damaged places in all")
             lines += [
-                f"{source.name}: {source.counts[kind]} {text}"
+                f"{source.name}: {text}: {source.counts[kind]}"
                 for kind, text in _PASSED_OVER.items()
                 if source.counts[kind]
             ]

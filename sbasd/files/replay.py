@@ -10,6 +10,9 @@ from sbasd.engine.station import Position, Station, Track
 from sbasd.errors import InputError
 from sbasd.files.recording import BLOCK_EPOCHS, Recording, Step
 from sbasd.gnss.navigation import VALID_FROM_TOE_S
+from sbasd.gnss.time import gps_iso
+
+_LATE_S = 120  # longer than a receiver takes to find a GEO
 
 
 class Replay:
@@ -44,11 +47,20 @@ class Replay:
             self.sky.advance(step.until_s)
             yield step, solve(block, self.settings) if block else None
 
+    def late_geos(self, start_s: float) -> list[str]:
+        """Warnings, after the steps. As in the daemon, a GEO in a receiver's log has rows only once it is heard."""
+        start_s = max(start_s, self.recording.observation_span.first_s)
+        return [
+            f"GEO {prn} was first heard at {gps_iso(timeline.first_s)}, {(timeline.first_s - start_s) / 60:.0f} "
+            f"minutes in. Its rows and figures leave out the epochs before; --geo {prn} counts them as unavailable."
+            for prn, timeline in self.sky.geos.items()
+            if timeline.first_s - start_s > _LATE_S
+        ]
+
     def check(self) -> None:
         recording = self.recording
         observed, ephemerides = recording.observation_span, recording.ephemeris_span
-        if not observed:
-            raise InputError("the inputs hold no GPS measurements. Add an observation file or a receiver's log.")
+        recording.check_measured()
         if not recording.message_spans:
             raise InputError(
                 f"the inputs hold measurements ({observed} GPS time) but no SBAS messages. "
@@ -56,15 +68,13 @@ class Replay:
             )
         wanted = self.settings.geos or recording.message_spans
         if not any(span.overlaps(observed) for prn, span in recording.message_spans.items() if prn in wanted):
-            heard = "; ".join(f"PRN {prn} from {span}" for prn, span in sorted(recording.message_spans.items()))
             of_geos = f" of PRN {', '.join(map(str, wanted))}" if self.settings.geos else ""
             raise InputError(
                 f"no SBAS messages{of_geos} cover the measurements, which run from {observed} GPS time. "
-                f"The messages are: {heard}."
+                f"The messages are: {recording.messages_heard()}."
             )
         if not ephemerides.overlaps(observed, VALID_FROM_TOE_S):
-            held = f"those given are for {ephemerides}" if ephemerides else "the inputs hold none"
             raise InputError(
-                f"no GPS ephemerides cover the measurements, which run from {observed} GPS time: {held}. "
-                "Add a navigation file of that day."
+                f"no GPS ephemerides cover the measurements, which run from {observed} GPS time: "
+                f"{recording.ephemerides_held()}. Add a navigation file of that day."
             )

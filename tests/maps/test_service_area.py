@@ -132,7 +132,7 @@ def test_a_receivers_own_ephemerides_are_said_to_be_too_few():
     ("arguments", "code", "said"),
     [
         (["--start", "2016-06-10T01:00"], 1, "outside the messages of PRN 120, which run from 2016-06-09T0"),
-        (["--start", "2016-06-09T01:30", "--end", "2016-06-09T01:20"], 1, "before it starts"),
+        (["--start", "2016-06-09T01:30", "--end", "2016-06-09T01:20"], 2, "later than --start"),
         (["--start", "2006-06-09T01:30"], 1, "epochs, and the limit is"),
         (["--geo", "136"], 1, "no messages of PRN 136, only of 120"),
         (["--area", "25,95,-30,40"], 1, "latitudes within 90"),

@@ -241,6 +241,6 @@ def test_a_plain_directory_is_its_files(tmp_path):
     (tmp_path / ".hidden").write_text("")
     result = sbasd("replay", tmp_path, "--position", PARIS_POSITION)
     assert result.stdout == sbasd("replay", *files, "--position", PARIS_POSITION).stdout
-    assert result.stderr.endswith("of no known format: README.txt\n")
+    assert "of no known format: README.txt\n" in result.stderr
     (tmp_path / "empty").mkdir()
     assert "no file in this directory" in sbasd("replay", tmp_path / "empty", expect=1).stderr

@@ -66,22 +66,21 @@ class Comparison:
         return positions_from(scene, self._methods[name](scene) if name in self._methods else None)
 
     def _check(self) -> None:
-        observed, ephemerides = self.recording.observation_span, self.recording.ephemeris_span
-        if not observed:
-            raise InputError("the inputs hold no GPS measurements. Add an observation file or a receiver's log.")
+        recording = self.recording
+        recording.check_measured()
         if not self._any_usable:
-            held = f"those given are for {ephemerides}" if ephemerides else "the inputs hold none"
             raise InputError(
-                f"no epoch from {observed} GPS time has four satellites above the mask with ephemerides: {held}. "
-                "Add a navigation file of that day."
+                f"no epoch from {recording.observation_span} GPS time has four satellites above the mask with "
+                f"ephemerides: {recording.ephemerides_held()}. Add a navigation file of that day."
             )
 
     def why_not(self, name: str) -> str:
         """For a method that solved no epoch."""
         if name == "sbas" and (spans := self.recording.message_spans):
-            if any(span.overlaps(self.recording.observation_span) for span in spans.values()) and self._sbas_failures:
+            wanted = [span for prn, span in spans.items() if prn in (self.settings.geos or spans)]
+            if any(span.overlaps(self.recording.observation_span) for span in wanted) and self._sbas_failures:
                 return Reason(self._sbas_failures.most_common(1)[0][0]).text
-            return "the messages are of " + "; ".join(f"PRN {prn}, {span}" for prn, span in sorted(spans.items()))
+            return f"the messages are of {self.recording.messages_heard()}"
         if name == "ionex" and self._maps:
             return f"the maps ({Span(self._maps.times_s[0], self._maps.times_s[-1])}) do not cover this time and place"
         if name == "dgps" and self._base:

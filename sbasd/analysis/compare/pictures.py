@@ -2,20 +2,21 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from sbasd.analysis.compare.methods import NEEDS
 from sbasd.analysis.compare.results import Delays, Results
-from sbasd.analysis.maps.canvas import save
+from sbasd.analysis.maps.canvas import label_times, save
+from sbasd.files.recording import Span
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.time import GPS_EPOCH
 
-_COLOURS = {name: f"C{number}" for number, name in enumerate(NEEDS)}
+_COLOURS = {name: f"C{number}" for name, number in zip(NEEDS, "012345698", strict=True)}  # C7 is grey
 _MOST_POINTS = 20_000
 _SHOWN_PERCENT = 99.5  # so that one wild epoch does not set the scale
 _PANELS_ACROSS = 3
@@ -29,8 +30,10 @@ def draw_pictures(results: Results, folder: Path) -> None:
         "errors.png": _errors(results),
         "delays.png": _delays(delays) if delays else None,
     }
+    period = Span(results.time_s[0], results.time_s[-1])
     for name, figure in figures.items():
         if figure:
+            figure.suptitle(f"{figure.get_suptitle()}\n{period} GPS time", fontsize=11)
             save(figure, folder / name)
         else:
             (folder / name).unlink(missing_ok=True)
@@ -38,6 +41,11 @@ def draw_pictures(results: Results, folder: Path) -> None:
 
 def _thinned(values: Floats) -> Floats:
     return values[..., :: math.ceil(values.shape[-1] / _MOST_POINTS)]
+
+
+def _dots(count: int) -> dict[str, Any]:
+    """Larger where they are few."""
+    return {"linestyle": "", "marker": ".", "markersize": min(max(60 / math.sqrt(count), 1.5), 6)}
 
 
 def _reach_m(series_m: list[Floats]) -> float:
@@ -49,9 +57,9 @@ def _outside(sizes_m: Floats, reach_m: float) -> str:
 
 
 def _panels(count: int, title: str, across: str, up: str) -> tuple[Figure, list[Axes]]:
-    columns = min(count, _PANELS_ACROSS)
+    columns = 2 if count == 4 else min(count, _PANELS_ACROSS)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(3.3 * columns, 5.5), 3.3 * rows + 0.8), layout="constrained")
+    figure = Figure(figsize=(max(3.3 * columns, 5.5), 3.3 * rows + 1), layout="constrained")
     figure.suptitle(title, fontsize=11)
     figure.supxlabel(across, fontsize=10)
     figure.supylabel(up, fontsize=10)
@@ -67,7 +75,7 @@ def _scatter(results: Results) -> Figure:
     figure, panels = _panels(len(judged_m), "Horizontal error, with the 95 % circle", "east, m", "north, m")
     for axes, (name, errors_m) in zip(panels, judged_m.items(), strict=True):
         hpe95_m = results.accuracy(name)["hpe95_m"]
-        axes.plot(*_thinned(errors_m), ".", markersize=2, alpha=0.5, color=_COLOURS[name])
+        axes.plot(*_thinned(errors_m), alpha=0.6, color=_COLOURS[name], **_dots(errors_m.shape[1]))
         axes.add_patch(Circle((0, 0), hpe95_m, fill=False, linewidth=0.8, zorder=3))
         axes.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m))
         axes.set_title(f"{name}: {hpe95_m:.2f} m{_outside(np.abs(errors_m).max(axis=0), reach_m)}", fontsize=10)
@@ -83,14 +91,13 @@ def _errors(results: Results) -> Figure:
     panels = figure.subplots(len(errors_m), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (name, enu_m) in zip(panels, errors_m.items(), strict=True):
         east_m, north_m, up_m = _thinned(enu_m)
-        axes.plot(times, up_m, ".", markersize=1.5, color="0.65")
-        axes.plot(times, np.hypot(east_m, north_m), ".", markersize=1.5, color=_COLOURS[name])
+        axes.plot(times, up_m, color="0.65", **_dots(len(times)))
+        axes.plot(times, np.hypot(east_m, north_m), color=_COLOURS[name], **_dots(len(times)))
         sizes_m = np.fmax(np.hypot(*enu_m[:2]), np.abs(enu_m[2]))
         axes.set_title(f"{name}{_outside(sizes_m, reach_m)}", fontsize=10, loc="left", pad=2)
         axes.grid(alpha=0.3)
-    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-    panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    panels[-1].set(xlabel="GPS time", ylim=(-reach_m, reach_m))
+    label_times(panels[-1])
+    panels[-1].set(ylim=(-reach_m, reach_m))
     return figure
 
 
@@ -99,7 +106,7 @@ def _delays(delays: Delays) -> Figure:
     least_m = min(0.0, float(np.percentile(delays.measured_m, 100 - _SHOWN_PERCENT)))
     figure, panels = _panels(len(delays.modelled_m), "Slant L1 delay", "measured on two frequencies, m", "modelled, m")
     for axes, (name, modelled_m) in zip(panels, delays.modelled_m.items(), strict=True):
-        axes.plot(_thinned(delays.measured_m), _thinned(modelled_m), ".", markersize=1.5, color=_COLOURS[name])
+        axes.plot(_thinned(delays.measured_m), _thinned(modelled_m), color=_COLOURS[name], **_dots(len(modelled_m)))
         axes.axline((0, 0), slope=1, color="black", linewidth=0.8)
         axes.set(xlim=(least_m, reach_m), ylim=(least_m, reach_m))
         axes.set_title(name, fontsize=10)

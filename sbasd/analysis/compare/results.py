@@ -8,6 +8,7 @@ import numpy as np
 
 from sbasd.analysis.compare.positions import Positions
 from sbasd.analysis.compare.scene import Scene
+from sbasd.analysis.gross_offset import GrossOffset
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.engine.dual_frequency import LEVELLED_AFTER_S, bias_sums, sample_number
 from sbasd.engine.ionosphere_watch import obliquity
@@ -56,15 +57,17 @@ class Results:
         self._modelled_m: dict[str, list[Floats]] = {name: [] for name in _MODELS if name in names}
         self._bias_sums = {name: np.zeros(2) for name in self._modelled_m}
 
-    def add(self, scene: Scene, by_method: dict[str, Positions]) -> None:
-        self._times_s.append(scene.time_s[:, 0].copy())
+    def add(self, scene: Scene, by_method: dict[str, Positions], rows: slice) -> None:
+        """rows are the scene's epochs that count."""
+        self._times_s.append(scene.time_s[rows, 0].copy())
         for name, positions in by_method.items():
-            self._errors_m[name].append(positions.error_enu_m(self.truth_xyz_m).astype(np.float32))
+            self._errors_m[name].append(positions.error_enu_m(self.truth_xyz_m)[:, rows].astype(np.float32))
 
         numbers = [self._sample_number, *map(sample_number, scene.time_s[:, 0].tolist())]
         self._sample_number = numbers[-1]
         measured_m, age_s = scene.measured
         kept = (np.diff(numbers) != 0)[:, None] & scene.usable & (age_s >= LEVELLED_AFTER_S) & np.isfinite(measured_m)
+        kept[: rows.start] = kept[rows.stop :] = False
         self._measured_m.append(measured_m[kept])
         factor = obliquity(scene.view.elevation_deg)
         for name, parts in self._modelled_m.items():
@@ -117,6 +120,12 @@ class Results:
         epochs = int(np.isfinite(self.errors_enu_m[name][0]).sum())
         rounded_m = {key: round(float(value), 4) for key, value in lengths_m.items()}
         return {"epochs": epochs, "on_common_epochs": name not in self.basis.apart, **rounded_m}
+
+    def warnings(self) -> list[str]:
+        """Of the method that comes nearest to the known position."""
+        offset = GrossOffset()
+        offset.add(min(map(self.judged_m, self.errors_enu_m), key=lambda enu_m: np.median(np.abs(enu_m).sum(0))).T)
+        return offset.warnings()
 
     def delay_figures(self) -> Figures | None:
         if self.delays is None:

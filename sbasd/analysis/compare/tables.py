@@ -26,7 +26,7 @@ _HEADINGS = {
 }
 
 
-def write_rows(out: TextIO, scene: Scene, by_method: dict[str, Positions], truth_xyz_m: Floats) -> None:
+def write_rows(out: TextIO, scene: Scene, by_method: dict[str, Positions], truth_xyz_m: Floats, epochs: slice) -> None:
     """One row for each epoch and method that has a solution."""
     stamps = [week_and_tow(time_s) for time_s in scene.time_s[:, 0].tolist()]
     rows = []
@@ -41,7 +41,7 @@ def write_rows(out: TextIO, scene: Scene, by_method: dict[str, Positions], truth
                 )
             ]
         )
-    out.writelines(row for epoch in zip(*rows, strict=True) for row in epoch)
+    out.writelines(row for epoch in list(zip(*rows, strict=True))[epochs] for row in epoch)
 
 
 def figures_of(comparison: Comparison, results: Results, known: KnownPosition, base: KnownPosition | None) -> Figures:

@@ -58,7 +58,10 @@ class Area(NamedTuple):
         return within & (self.unwrapped(longitude_deg) <= self.east_deg)
 
     def __str__(self) -> str:
-        return "latitude {:g} to {:g}, longitude {:g} to {:g}".format(*self)
+        """As --area would take it."""
+        west_deg, east_deg = (deg if abs(deg) <= 180 else (deg + 180) % 360 - 180 for deg in self[2:])
+        across = " across the date line" if max(map(abs, self[2:])) > 180 else ""
+        return f"latitude {self.south_deg:g} to {self.north_deg:g}, longitude {west_deg:g} to {east_deg:g}{across}"
 
 
 class Lattice:
@@ -71,6 +74,11 @@ class Lattice:
                 f"the map would have {rows * columns:,} points, and the limit is {MOST_POINTS:,}. "
                 "Take a larger step or a smaller area."
             )
+        # The last row and column may fall short of the edges asked for.
+        area = area._replace(
+            north_deg=round(area.south_deg + step_deg * (rows - 1), 9),
+            east_deg=round(area.west_deg + step_deg * (columns - 1), 9),
+        )
         self.area, self.step_deg, self.shape, self.size = area, step_deg, (rows, columns), rows * columns
         self.latitudes_deg: Floats = np.round(area.south_deg + step_deg * np.arange(rows), 9)
         self.longitudes_deg: Floats = np.round(area.west_deg + step_deg * np.arange(columns), 9)

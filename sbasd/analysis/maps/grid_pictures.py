@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sbasd.analysis.maps.canvas import add_scale, compass, map_figure, save, stepped
+from sbasd.analysis.maps.canvas import Marks, add_scale, add_warnings, compass, label_times, map_figure, save, stepped
 from sbasd.analysis.maps.grid_series import HIGH_GIVE_M, GridFrame, GridSeries
 from sbasd.gnss.time import gps_iso, to_datetime
 from sbasd.sbas.grid_points import ROWS
@@ -18,7 +18,7 @@ _GIVE_EDGES_M = (0.3, 0.9, 1.2, 1.5, 1.8, 2.4, 3.0, 4.5, 6.0, 15, 45)
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 
 
-def draw_grid(series: GridSeries, folder: Path) -> None:
+def draw_grid(series: GridSeries, marks: Marks, folder: Path) -> None:
     """All pictures of a series share their colour scales."""
     edges_m = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(0, float(np.nanmax(series.delay_m, initial=1.0)))
     scales = {
@@ -27,14 +27,16 @@ def draw_grid(series: GridSeries, folder: Path) -> None:
     }
     for frame in series.frames:
         name = f"grid-{series.geo}-{to_datetime(frame.time_s):%Y%m%dT%H%M%S}.png"
-        save(_frame_figure(series, frame, scales), folder / name)
+        save(_frame_figure(series, frame, scales, marks), folder / name)
     if series.period.epochs > 1:
-        save(_series_figure(series, scales), folder / f"grid-{series.geo}-series.png")
+        figure = _series_figure(series, scales)
+        add_warnings(figure, marks)
+        save(figure, folder / f"grid-{series.geo}-series.png")
 
 
-def _frame_figure(series: GridSeries, frame: GridFrame, scales: dict[str, Any]) -> Figure:
+def _frame_figure(series: GridSeries, frame: GridFrame, scales: dict[str, Any], marks: Marks) -> Figure:
     title = f"Ionospheric grid, GEO {series.geo}, {gps_iso(frame.time_s)} GPS time"
-    figure, panels = map_figure(series.area, 2.5, title, panels=2)
+    figure, panels = map_figure(series.area, 2.5, title, marks, panels=2)
     centres = np.array([(point["longitude"], point["latitude"]) for point in frame.points], float).reshape(-1, 2)
     centres[:, 0] = series.area.unwrapped(centres[:, 0])
     sizes = np.where(np.abs(centres[:, 1:]) > 60, (10, 5), (5, 5))
@@ -65,8 +67,7 @@ def _series_figure(series: GridSeries, scales: dict[str, Any]) -> Figure:
         axes.set_ylim(series.area.south_deg - 2.5, series.area.north_deg + 2.5)
         axes.yaxis.set_major_formatter(lambda value, _: compass(value, "SN"))
     count_axes.stairs(series.good_points, edges, baseline=None, linewidth=1.5)
-    count_axes.set(ylabel=f"points with\nGIVE < {HIGH_GIVE_M:g} m", xlabel="GPS time")
+    count_axes.set(ylabel=f"points with\nGIVE < {HIGH_GIVE_M:g} m")
     count_axes.set_ylim(0, 1.1 * np.nanmax(series.good_points, initial=1.0))
-    locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-    count_axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    label_times(count_axes)
     return figure

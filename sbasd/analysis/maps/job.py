@@ -14,7 +14,9 @@ from sbasd.analysis.maps.levels import SkyState
 from sbasd.analysis.maps.period import WARM_UP_S, Contents, Period
 from sbasd.analysis.maps.service_area import ServiceArea
 from sbasd.engine.settings import Settings
+from sbasd.engine.station import Position
 from sbasd.errors import InputError, SbasdError
+from sbasd.files.output import make_folder
 from sbasd.files.recording import Recording
 from sbasd.gnss.geodesy import Place
 from sbasd.gnss.time import gps_iso
@@ -35,6 +37,7 @@ class MapRequest:
     percent: float
     geo_mask_deg: float | None
     folder: Path | None  # for pictures
+    antenna_xyz_m: Position | None  # to mark on them
 
 
 class MapJob:
@@ -42,6 +45,7 @@ class MapJob:
         if settings.mode == "npa" and request.operation.val_m is not None and not request.grid:
             raise SbasdError(f"{request.operation.name} needs PA solutions. Add --operation NPA, or leave out --mode.")
         self._contents, self._settings, self._request = Contents(recording, settings), settings, request
+        self._antenna = None if request.antenna_xyz_m is None else Place(request.antenna_xyz_m)
         self.warnings: list[str] = []
 
     def run(self, out: TextIO | None) -> list[str]:
@@ -56,8 +60,6 @@ class MapJob:
             raise InputError("\n".join(dict.fromkeys(refusals)))
         self.warnings += refusals
         if request.folder:
-            from sbasd.analysis.maps.canvas import make_folder
-
             make_folder(request.folder)
         if out:
             out.write(",".join(tables.GRID_COLUMNS if request.grid else tables.SERVICE_COLUMNS) + "\n")
@@ -73,14 +75,18 @@ class MapJob:
             contents.check_corrections(geo, period)
         if request.geo_mask_deg is not None and not contents.tracks[geo]:
             raise InputError(f"PRN {geo} did not send its position (MT9 or MT17), which --geo-mask needs")
-        area = request.area or contents.grid_area(geo)
-        first_s = contents.recording.message_spans[geo].first_s
+        return request.area or contents.grid_area(geo), period
+
+    def _warn(self, geo: int, period: Period, *found: str) -> list[str]:
+        """Keeps and returns all warnings about one GEO's map."""
+        lines, first_s = list(found), self._contents.recording.message_spans[geo].first_s
         if period.start_s < first_s + WARM_UP_S:
-            self.warnings.append(
+            lines.append(
                 f"GEO {geo}: the messages begin at {gps_iso(first_s)} and take up to {WARM_UP_S} s to be complete, "
                 "so the start of the period may be too poor. Add earlier messages."
             )
-        return area, period
+        self.warnings += lines
+        return lines
 
     def _states(self, geo: int, period: Period) -> Iterable[SkyState]:
         states = self._contents.states(geo, period)
@@ -93,13 +99,14 @@ class MapJob:
         place = Place(lattice.xyz_m())
         for state in self._states(geo, period):
             service.add(state, None if mask_deg is None else track.elevation_deg(place, state.time_s) >= mask_deg)
-        self.warnings += service.warnings()
+        warnings = self._warn(geo, period, *service.warnings())
         if out:
             tables.write_service_area(out, service)
         if request.folder:
+            from sbasd.analysis.maps.canvas import Marks
             from sbasd.analysis.maps.service_pictures import draw_service_area
 
-            draw_service_area(service, track, request.folder)
+            draw_service_area(service, track, Marks(self._antenna, warnings), request.folder)
         return service.summary()
 
     def _grid(self, geo: int, area: Area, period: Period, out: TextIO | None) -> list[str]:
@@ -108,8 +115,10 @@ class MapJob:
             frame = series.add(state)
             if out:
                 tables.write_grid(out, geo, frame)
+        warnings = self._warn(geo, period)
         if self._request.folder:
+            from sbasd.analysis.maps.canvas import Marks
             from sbasd.analysis.maps.grid_pictures import draw_grid
 
-            draw_grid(series, self._request.folder)
+            draw_grid(series, Marks(self._antenna, warnings), self._request.folder)
         return series.summary()

@@ -116,12 +116,10 @@ class Contents:
         if not self._types[geo] & {0, 1}:
             hint = " Map its ionospheric grid alone with --grid." if 26 in self._types[geo] else ""
             raise InputError(f"PRN {geo} sent no PRN mask (MT1), so none of its corrections can be used.{hint}")
-        known = self.recording.ephemeris_span
-        if not known.overlaps(period.span, VALID_FROM_TOE_S):
-            held = f"those given are for {known}" if known else "the inputs hold none"
+        if not self.recording.ephemeris_span.overlaps(period.span, VALID_FROM_TOE_S):
             raise InputError(
-                f"no GPS ephemerides cover {period.span} GPS time: {held}. Add a navigation file of that day, "
-                "or map the ionospheric grid alone with --grid."
+                f"no GPS ephemerides cover {period.span} GPS time: {self.recording.ephemerides_held()}. "
+                "Add a navigation file of that day, or map the ionospheric grid alone with --grid."
             )
 
     def states(self, geo: int, period: Period) -> Iterator[SkyState]:

@@ -1,5 +1,6 @@
 """Availability, protection levels and continuity at every point of a map."""
 
+import math
 from collections import Counter
 from functools import cached_property
 
@@ -31,14 +32,16 @@ class ServiceArea:
         self._solved = np.zeros(lattice.size, int)
         self._percentile = Percentile(percent, period.epochs, (2, lattice.size))
         self._geo_faults: Counter[int] = Counter()
-        self._epochs_short_of_orbits = 0
+        self._epochs_short_of_orbits = self._epochs_without_klobuchar = 0
         self._without_orbit: set[int] = set()
         # Having once freed a large block, glibc keeps its heap instead of handing it back after every array.
         np.empty(30_000_000, np.uint8)
 
     def add(self, state: SkyState, receives: Bools | None = None) -> None:
         """receives says which points get the GEO's messages; by default all do."""
-        levels = Levels(state, self._settings, rules_for(self._settings, self.operation))
+        rules = rules_for(self._settings, self.operation)
+        levels = Levels(state, self._settings, rules)
+        self._epochs_without_klobuchar += not rules[-1].precision and math.isnan(state.broadcast.klobuchar[0])
         levels_m = levels.over(self._places)
         if receives is not None:
             levels_m[:, ~receives] = np.nan
@@ -81,12 +84,16 @@ class ServiceArea:
 
     def summary(self) -> list[str]:
         rows, columns = self.lattice.shape
-        shares = [(self.availability >= least).mean() for least in (0.999, 0.99, 0.95)]
+        shares = [f"{100 * (self.availability >= least).mean():.1f} %" for least in (0.999, 0.99, 0.95)]
+        where = (
+            "at {} of the points"
+            if self.period.epochs == 1
+            else "99.9 % of the time at {} of the points, 99 % at {}, 95 % at {}"
+        )
         return [
             f"GEO {self.geo}: {self.period}",
             f"  {self.lattice.area}, step {self.lattice.step_deg:g}: {rows} by {columns} points",
-            f"  {self.operation.name} is available 99.9 % of the time at {100 * shares[0]:.1f} % of the points, "
-            f"99 % at {100 * shares[1]:.1f} %, 95 % at {100 * shares[2]:.1f} %",
+            f"  {self.operation.name} is available {where.format(*shares)}",
         ]
 
     def warnings(self) -> list[str]:
@@ -101,5 +108,10 @@ class ServiceArea:
             lines.append(
                 f"GEO {self.geo}: at {self._epochs_short_of_orbits} {of_all} the inputs lack an ephemeris that SBAS "
                 f"corrects ({names}), so the map may be too poor. Add a global navigation file."
+            )
+        if self._epochs_without_klobuchar:
+            lines.append(
+                f"GEO {self.geo}: at {self._epochs_without_klobuchar} {of_all} the inputs lack the GPS ionosphere "
+                "coefficients, so NPA ends where the grid does. Add a navigation file that has them."
             )
         return lines

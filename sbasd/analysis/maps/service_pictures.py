@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sbasd.analysis.maps.canvas import add_scale, map_figure, save, stepped
+from sbasd.analysis.maps.canvas import Marks, add_scale, map_figure, save, stepped
 from sbasd.analysis.maps.geo_track import GeoTrack
 from sbasd.analysis.maps.service_area import ServiceArea
 from sbasd.gnss.arrays import Floats
@@ -19,11 +19,11 @@ _RISKS = (0, 8e-6, 1e-4, 5e-4, 1e-3, 5e-3, 1e-2)
 _LOW_GEO_DEG = 5
 
 
-def draw_service_area(service: ServiceArea, track: GeoTrack, folder: Path) -> None:
+def draw_service_area(service: ServiceArea, track: GeoTrack, marks: Marks, folder: Path) -> None:
     def draw(name: str, title: str, values: Floats, scale: dict[str, Any], label: str) -> None:
         lattice = service.lattice
         half_deg = lattice.step_deg / 2
-        figure, (axes,) = map_figure(lattice.area, half_deg, f"{title}, GEO {service.geo}\n{service.period}")
+        figure, (axes,) = map_figure(lattice.area, half_deg, f"{title}, GEO {service.geo}\n{service.period}", marks)
         edges_deg = (np.append(a - half_deg, a[-1] + half_deg) for a in (lattice.longitudes_deg, lattice.latitudes_deg))
         add_scale(axes, axes.pcolormesh(*edges_deg, values.reshape(lattice.shape), **scale), label)
         _mark_horizon(axes, service, track)
@@ -33,7 +33,7 @@ def draw_service_area(service: ServiceArea, track: GeoTrack, folder: Path) -> No
     scale = stepped(_AVAILABILITY_PERCENT, "viridis", "neither")
     draw("availability", f"{operation} availability", 100 * service.availability * ever, scale, "% (grey: never)")
     for name, level_m in zip(("hpl", "vpl"), service.percentile_m, strict=True):
-        title = f"{name.upper()} not exceeded {service.percent:g} % of the time"
+        title = name.upper() + (f" not exceeded {service.percent:g} % of the time" if service.period.epochs > 1 else "")
         draw(name, title, level_m, stepped(_LEVELS_M, "viridis_r", "max"), "m (grey: too often no solution)")
     values, edges, label = (
         (service.p_disc, _RISKS, "risk in 15 s (grey: never available)")

@@ -17,6 +17,8 @@ from sbasd.analysis.reprocess.job import Job, Outcome
 from sbasd.analysis.reprocess.plan import Request, find_sources, plan
 from sbasd.errors import SbasdError
 from sbasd.files import archive, parquet
+from sbasd.files.inputs import as_text
+from sbasd.files.output import make_folder
 
 PROBLEMS_FILE = "problems.txt"
 _SAVE_EVERY_S = 30
@@ -48,8 +50,8 @@ def reprocess(request: Request, cluster: Cluster, tally: Tally) -> None:
         _claim(request.out)
         entries = _catalogue(request, list(sources.files), cluster)
         for entry in entries:
-            tally.bad_files += [f"{entry.path}: {entry.error}"] if entry.error else []
-            tally.warnings |= dict.fromkeys(f"{entry.path}: {damage}" for damage in entry.damage)
+            tally.bad_files += [as_text(f"{entry.path}: {entry.error}")] if entry.error else []
+            tally.warnings |= dict.fromkeys(as_text(f"{entry.path}: {damage}") for damage in entry.damage)
         _solve(plan(request, sources, entries), cluster, tally)
         for left_over in request.out.glob("*/station=*/.*.partial"):
             if time.time() - left_over.stat().st_mtime > archive.HOUR_S:  # else another run may be writing it
@@ -66,6 +68,7 @@ def _claim(out: Path) -> None:
     elif out.is_dir() and any(path.name[0] != "." and path.name != "lost+found" for path in out.iterdir()):
         raise SbasdError(f"{out} holds other files. Give --out a new or empty directory, or an earlier output.")
     else:
+        make_folder(out)
         archive.write_json(out / parquet.MARKER, {"format": parquet.FORMAT_VERSION})
 
 

@@ -13,7 +13,7 @@ from sbasd import __version__
 from sbasd.errors import InputError
 from sbasd.files import archive
 from sbasd.files.archive import HOUR_S
-from sbasd.files.inputs import Input
+from sbasd.files.inputs import Input, as_text
 from sbasd.formats.decoder import Hints, MeasurementRank
 from sbasd.formats.events import AntennaPosition
 from sbasd.gnss.ephemeris import Ephemeris
@@ -49,7 +49,7 @@ def read_entry(path: Path, hints: Hints) -> Entry:
         for source in Input((path,), hints=hints).parts([]):
             _read_part(source, entry)
     except InputError as error:
-        return Entry(entry.path, entry.stamp, error=str(error).removeprefix(f"{path}: "))
+        return Entry(entry.path, entry.stamp, error=str(error).removeprefix(as_text(f"{path}: ")))
     if not (entry.measured_hours or entry.message_hours or entry.ephemeris_hours):
         entry.error = "it holds no GPS measurements, GPS ephemerides or SBAS L1 messages"
     return entry
@@ -70,7 +70,7 @@ def _read_part(source: Input, entry: Entry) -> None:
     entry.measured_hours, entry.message_hours, entry.ephemeris_hours = map(sorted, (measured, messages, ephemerides))
     entry.damage += source.problems
     if source.measurement_rank == MeasurementRank.RINEX:
-        marker = (marker or Path(source.member or entry.path).name[:4]).upper()
+        marker = (marker or as_text(Path(source.member or entry.path).name[:4])).upper()
         if entry.marker not in ("", marker):
             raise InputError("it holds the files of several stations. Unpack it.")
         entry.marker = marker

@@ -18,6 +18,7 @@ from sbasd.files import archive, archive_inputs
 from sbasd.files.archive import Json
 from sbasd.files.archive_inputs import Window
 from sbasd.files.archive_runs import OnRead
+from sbasd.files.gaps import NOTABLE_MINUTES, Gaps
 from sbasd.files.inputs import ALL_USES, Input
 from sbasd.files.parquet import Day, DayWriter
 from sbasd.files.recording import Recording, Step
@@ -28,9 +29,7 @@ from sbasd.gnss.arrays import Bools, Floats
 from sbasd.gnss.observations import Observations
 from sbasd.gnss.time import DAY_S, gps_iso
 from sbasd.sbas.frame import SbasFrame
-from sbasd.sbas.reasons import Reason
 
-_NOTABLE_MINUTES = 10
 _AFTER_END_S = 150  # a late ephemeris may still be counted from this much earlier
 
 
@@ -146,14 +145,13 @@ def _solve(job: Job) -> Outcome:
 
 
 class _Gathered:
-    """What belongs to the day itself. A file that is missing must not pass for an outage of the service."""
+    """What belongs to the day itself."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
         self.frames: dict[tuple[int, int], SbasFrame] = {}
         self.epochs = 0
-        self._measured_minutes: set[int] = set()
-        self._rows = self._rows_without_orbits = 0
+        self._gaps = Gaps(job.settings.geos)
 
     def _in_day(self, time_s: Floats) -> Bools:
         inside: Bools = (np.rint(time_s) - self._job.day.start_s) // DAY_S == 0
@@ -167,27 +165,18 @@ class _Gathered:
         epochs_s = np.empty(0) if step.observations is None else step.observations.time_s
         epochs_s = epochs_s[self._in_day(epochs_s)]
         self.epochs += len(epochs_s)
-        self._measured_minutes.update((np.rint(epochs_s) // 60).astype(int).tolist())
         if solutions is not None:
             solutions = solutions.take(self._in_day(solutions.time_s))
-            lacking = np.count_nonzero(solutions.satellites.reason == Reason.NO_EPHEMERIS, axis=1)
-            self._rows += len(solutions)
-            self._rows_without_orbits += int(np.count_nonzero(~solutions.solved & (lacking >= 4)))
+        self._gaps.add(step, epochs_s, solutions)
         return epochs_s, solutions
 
     def check(self, repeated_epochs: int) -> list[str]:
         """Returns warnings."""
-        silent = len(self._measured_minutes - {time_s // 60 for time_s, _ in self.frames})
-        heard = len(self._measured_minutes) - silent
-        if not heard or (heard <= 2 and silent >= _NOTABLE_MINUTES):  # the files of the days around may reach in
+        silent = self._gaps.silent_minutes
+        heard = self._gaps.minutes - silent
+        if not heard or (heard <= 2 and silent >= NOTABLE_MINUTES):  # the files of the days around may reach in
             raise InputError("no SBAS messages cover this day's measurements")
-        warnings = []
-        if silent >= _NOTABLE_MINUTES:
-            warnings.append(f"{silent} measured minutes have no SBAS messages, and count as unavailable")
-        if (
-            minutes := len(self._measured_minutes) * self._rows_without_orbits // max(1, self._rows)
-        ) >= _NOTABLE_MINUTES:
-            warnings.append(f"about {minutes} measured minutes lack GPS ephemerides, and count as unavailable")
+        warnings = self._gaps.warnings()
         if repeated_epochs > self.epochs / 2:
             warnings.append(f"{repeated_epochs} epochs are in several files. Give each antenna a directory of its own.")
         return [f"{self._job.label}: {warning}" for warning in warnings]

@@ -18,7 +18,7 @@ from sbasd.files.archive_inputs import Window
 from sbasd.files.archive_navigation import LOOK_BACK_S
 from sbasd.files.archive_runs import present_path, runs_of
 from sbasd.files.discovery import SKY_USES, files_under, naming_unreadable
-from sbasd.files.inputs import ALL_USES, MEASUREMENTS
+from sbasd.files.inputs import ALL_USES, MEASUREMENTS, as_text
 from sbasd.files.parquet import Day
 from sbasd.formats.decoder import Hints
 from sbasd.gnss.navigation import VALID_FROM_TOE_S
@@ -60,7 +60,7 @@ def find_sources(request: Request) -> Sources:
                 _add_archive(sources, *owner)
             elif out not in path.parents:
                 name = (given if is_plain_directory else given.parent.resolve()).name or "station"
-                sources.files[path] = None if is_aux else name
+                sources.files[path] = None if is_aux else as_text(name)
     return sources
 
 

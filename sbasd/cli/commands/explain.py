@@ -31,7 +31,7 @@ def _moment(text: str) -> tuple[float, bool]:
 @truth_options
 @solver_options
 def command(at: tuple[float, bool] | None, as_json: bool, **options: Any) -> None:
-    """Say why an epoch had a large error, a high protection level or no solution.
+    """Say why an epoch had a large error or level, or no solution.
 
     FILE is any mix of recordings, a daemon's data directory or an incident bundle.
     """

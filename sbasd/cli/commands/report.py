@@ -37,7 +37,7 @@ _FOR_STORED_SOLUTIONS = ("files", "out", "station", "start", "end", "operations"
 @truth_options
 @solver_options
 def command(out: Path, **options: Any) -> None:
-    """Write a performance report on a period as HTML, PDF and JSON.
+    """Write a performance report as HTML, PDF and JSON.
 
     FILE is any mix of recordings, a daemon's data directory, or the output of reprocess.
     """

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sbasd.cli.options import PATH, input_options, solver_options
-from sbasd.cli.parameters import gps_time, numbers
+from sbasd.cli.options import input_options, period_from, solver_options
+from sbasd.cli.outputs import FileCommand
+from sbasd.cli.parameters import folder, gps_time, numbers
 from sbasd.cli.position_options import position_options, survey_from
 
 if TYPE_CHECKING:
@@ -21,9 +22,11 @@ def _station_position(text: str) -> tuple[str, tuple[float, ...]]:
     return name.strip(), numbers(xyz, "X,Y,Z")
 
 
-@click.command("reprocess")
+@click.command("reprocess", cls=FileCommand)
 @input_options
-@click.option("--out", required=True, type=PATH, metavar="DIR", help="For the Parquet files. Give it again to resume.")
+@click.option(
+    "--out", required=True, type=folder, metavar="DIR", help="For the Parquet files. Give it again to resume."
+)
 @click.option("--station", "stations", multiple=True, metavar="NAME", help="Only this station; repeatable.")
 @click.option("--start", type=gps_time, metavar="DATE", help="The first GPS day.")
 @click.option("--end", type=gps_time, metavar="DATE", help="The period stops just before it.")
@@ -39,14 +42,15 @@ def _station_position(text: str) -> tuple[str, tuple[float, ...]]:
 @position_options
 @solver_options
 def command(workers: int | None, scheduler: str | None, **options: Any) -> None:
-    """Solve many station-days side by side, into Parquet that report reads.
+    """Solve many station-days side by side, into Parquet.
 
-    FILE is any mix of data directories, recordings and directories of them.
+    FILE is any mix of data directories, recordings and directories of them. report reads the output.
     """
     from sbasd.analysis.extras import require
 
     if workers and scheduler:
         raise click.UsageError("--workers is for local processes. A scheduler has its own.")
+    period_from(options)
     require("cluster")
 
     from sbasd.analysis.reprocess.batch import PROBLEMS_FILE, Tally, reprocess

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sbasd.cli.options import PATH
-from sbasd.cli.parameters import Number, gps_time, numbers
+from sbasd.cli.options import PATH, numbers_option
+from sbasd.cli.outputs import FileCommand
+from sbasd.cli.parameters import Number, Prn, gps_time
 
 if TYPE_CHECKING:
     from sbasd.simulator.scenario import Fault, Scenario
@@ -43,7 +44,7 @@ def fault(text: str) -> "Fault":
     return Fault(kind, **given)
 
 
-@click.command("simulate")
+@click.command("simulate", cls=FileCommand)
 @click.option("--out", type=PATH, metavar="FILE", help="Write UBX to a file; - for standard output.")
 @click.option("--listen", type=click.IntRange(0, 65535), metavar="PORT", help="Serve UBX on 127.0.0.1; 0 is any port.")
 @click.option(
@@ -53,15 +54,15 @@ def fault(text: str) -> "Fault":
     help=f"[default: {_FILE_DURATION_S} for a file, else endless]",
 )
 @click.option("--start", type=gps_time, metavar="TIME", help="[default: 2025-03-05T10:10 for a file, else now]")
-@click.option("--position", type=lambda text: numbers(text, "X,Y,Z"), metavar="X,Y,Z", help="The antenna, ECEF metres.")
-@click.option("--llh", type=lambda text: numbers(text, "LAT,LON,H"), metavar="LAT,LON,H", help="[default: 47,8,500]")
-@click.option("--geo", multiple=True, type=click.IntRange(120, 158), metavar="PRN", help="Repeatable. [default: 136]")
+@numbers_option("--position", "X,Y,Z", "The antenna, ECEF metres.")
+@numbers_option("--llh", "LAT,LON,H", "[default: 47,8,500]")
+@click.option("--geo", multiple=True, type=Prn(), metavar="PRN", help="Repeatable. [default: 136]")
 @click.option("--rate", type=int, default=1, metavar="HZ", help="Measurements a second. [default: 1]")
 @click.option("--seed", type=int, default=0, metavar="N", help="Of noise and orbit errors. [default: 0]")
 @click.option("--speed", type=Number(0.01, 10_000), default=1, metavar="FACTOR", help="Of serving. [default: 1]")
 @click.option("--fault", "faults", multiple=True, type=fault, metavar="KIND,KEY=VALUE,...", help="Repeatable.")
 def command(out: Path | None, listen: int | None, duration: int | None, speed: float, **options: Any) -> None:
-    """Simulate a u-blox receiver under GPS and an SBAS, with faults to order.
+    """Simulate a receiver and an SBAS, with faults to order.
 
     The kinds of fault are bias, alarm, mt0, lost, storm, slip and clock-jump. Their keys are start and
     duration in seconds, satellite, geo and size. PA takes up to 300 s, so start them after that:

@@ -2,7 +2,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sbasd.cli.options import input_options, settings_from, solver_options
+from sbasd.cli.options import input_options, period_from, period_options, settings_from, solver_options, station_option
+from sbasd.cli.outputs import FileCommand, warn
 from sbasd.cli.position_options import known_position_from, position_options
 
 if TYPE_CHECKING:
@@ -13,9 +14,11 @@ _AXES = ("east", "north", "up")
 _ENOUGH_S = 3 * 3600
 
 
-@click.command("survey")
+@click.command("survey", cls=FileCommand)
 @input_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+@station_option
+@period_options
 @position_options
 @solver_options
 def command(as_json: bool, **options: Any) -> None:
@@ -28,18 +31,22 @@ def command(as_json: bool, **options: Any) -> None:
 
     from sbasd.analysis.survey import Surveyor
     from sbasd.cli.reading import open_recording
+    from sbasd.files.recording import Span
     from sbasd.files.replay import Replay
 
-    surveyor = Surveyor()
+    period, surveyor, span = period_from(options), Surveyor(), Span()
     with open_recording(options) as recording:
         known = known_position_from(options, recording.antenna, recording.start_s)
         for solutions in Replay(recording, settings_from(options)):
-            surveyor.add(solutions)
+            if solutions := solutions.take(period.rows(solutions.time_s)):
+                span.include(float(solutions.time_s[0]))
+                span.include(float(solutions.time_s[-1]))
+                surveyor.add(solutions)
+        recording.check_measured(in_period=bool(span))
     estimate = surveyor.estimate()
     found = _figures(estimate, known)
-    click.echo(json.dumps(found) if as_json else "\n".join([f"{recording.observation_span} GPS time", *_lines(found)]))
-    for warning in _warnings(estimate):
-        click.echo(f"warning: {warning}", err=True)
+    click.echo(json.dumps(found) if as_json else "\n".join([f"{span} GPS time", *_lines(found)]))
+    warn(*_warnings(estimate))
 
 
 def _figures(estimate: "Estimate", known: "KnownPosition | None") -> dict[str, Any]:
