@@ -32,5 +32,6 @@ def favour_a_steady_size() -> None:
 
 
 def hand_back_free_pages() -> None:
+    gc.collect(1)
     if malloc_trim := _c_function("malloc_trim"):
         malloc_trim(0)

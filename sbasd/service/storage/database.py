@@ -138,6 +138,7 @@ class Database:
         if version == 0:
             self._run("PRAGMA auto_vacuum = INCREMENTAL")
         self._run("PRAGMA journal_mode = WAL")
+        self._run("PRAGMA cache_size = -512")  # KiB; rows are only appended
         self._run(f"PRAGMA journal_size_limit = {4 << 20}")
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             self._connection.executescript(f"BEGIN IMMEDIATE; {script} PRAGMA user_version = {number}; COMMIT;")

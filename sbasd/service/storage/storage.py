@@ -134,7 +134,7 @@ class Storage:
             self._described[station] = {"since": gps_iso(math.floor(rows[0][0])), **self._undated.pop(station)}
         if len(self._solutions) < _MOST_WAITING_SOLUTIONS:
             self._solutions += rows
-        if len(self._solutions) > _MOST_WAITING_SOLUTIONS // 20:
+        if len(self._solutions) > _MOST_WAITING_SOLUTIONS // 100:
             self._start_flush()
 
     def last_epoch_s(self, station: str) -> float | None:
