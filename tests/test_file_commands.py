@@ -183,6 +183,12 @@ def test_compare_finds_ionex_in_a_directory(tmp_path):
     assert (result.stderr, "over the 2880 epochs" in result.stdout) == ("", True)
 
 
+def test_indices_are_written_as_whole_numbers(log, tmp_path):
+    run("replay", log, *PERIOD, "--satellites-csv", tmp_path / "terms.csv")
+    used = next(row for row in read_csv(tmp_path / "terms.csv") if not row["reason"])
+    assert all(used[name].isdigit() for name in ("udrei", "iode", "ionosphere_from_grid"))
+
+
 def test_a_dash_is_no_directory(log):
     with pytest.raises(click.BadParameter, match="name of a directory"):
         cli.get_command(None, "map").make_context("map", [str(log), "--out", "-"])

@@ -22,7 +22,8 @@ _TERMS = [field.name for field in fields(SatelliteTerms) if field.name not in ("
 SATELLITE_COLUMNS = ("week", "tow", "geo", "satellite", "reason", *_TERMS)
 
 _SOLUTION_ROW = "%d,%.3f,%d,%s," + "%.4f," * 10 + "%s,%.4f,%s\n"
-_SATELLITE_ROW = "%d,%.3f,%d,G%02d,%s" + ",%.4f" * len(_TERMS) + "\n"
+_WHOLE_TERMS = ("udrei", "iode", "ionosphere_from_grid")
+_SATELLITE_ROW = "%d,%.3f,%d,G%02d,%s" + "".join(",%.0f" if n in _WHOLE_TERMS else ",%.4f" for n in _TERMS) + "\n"
 _REASON_LABELS = {reason.value: "" if reason == Reason.NONE else reason.label for reason in Reason}
 
 
@@ -31,7 +32,7 @@ def _names(prn_bits: int) -> str:
     return " ".join(satellite_name(prn) for prn in range(1, GPS_SATELLITES + 1) if prn_bits >> prn & 1)
 
 
-def _week_and_tow(time_s: Floats) -> tuple[Ints, Floats]:
+def weeks_and_tows(time_s: Floats) -> tuple[Ints, Floats]:
     week, tow_ms = np.divmod(np.rint(time_s * 1000).astype(np.int64), WEEK_S * 1000)
     return week, tow_ms / 1000
 
@@ -47,7 +48,7 @@ def write_solutions(out: TextIO, solutions: Solutions) -> None:
     prn_bits = (solutions.used.astype(np.int64) << solutions.satellites.prn).sum(axis=1)
     reason = np.where(solutions.solved, solutions.pa_reason, solutions.reason)
     columns = [
-        *(column.tolist() for column in (*_week_and_tow(solutions.time_s), solutions.geo)),
+        *(column.tolist() for column in (*weeks_and_tows(solutions.time_s), solutions.geo)),
         [MODE_LABELS[mode] for mode in solutions.mode.tolist()],
         *(column.tolist() for column in (*numbers, solutions.hpl_m, solutions.vpl_m)),
         list(map(_names, prn_bits.tolist())),
@@ -63,7 +64,7 @@ def write_satellites(out: TextIO, solutions: Solutions) -> None:
     row, column = np.nonzero(terms.prn)
     reason = np.where(terms.usable, solutions.reason[:, None], terms.reason)
     columns = [
-        *(values.tolist() for values in (*_week_and_tow(solutions.time_s[row]), solutions.geo[row])),
+        *(values.tolist() for values in (*weeks_and_tows(solutions.time_s[row]), solutions.geo[row])),
         terms.prn[row, column].tolist(),
         [_REASON_LABELS[code] for code in reason[row, column].tolist()],
         *(getattr(terms, name)[row, column].tolist() for name in _TERMS),

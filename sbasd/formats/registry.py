@@ -52,7 +52,7 @@ def describe_unusable(head: bytes) -> str:
     if b"RINEX VERSION / TYPE" in head[:4096]:
         return "RINEX, but not of observations (O), GPS or mixed navigation (N) or SBAS messages (B)"
     if b"IONEX VERSION / TYPE" in head[:4096]:
-        return "IONEX, which only sbasd compare uses"
+        return "IONEX, which only sbasd compare reads, from a file of its own"
     if _NMEA_SENTENCE.search(head):
         return "NMEA only, no raw measurements"
     if sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in head[:4096]) > 0.95 * len(head[:4096]):

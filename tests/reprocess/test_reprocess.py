@@ -17,6 +17,7 @@ from sbasd.errors import InputError
 from sbasd.files import parquet
 from sbasd.files.discovery import find_inputs
 from sbasd.files.messages import ordered_frames
+from sbasd.files.parquet_columns import KEPT_TERMS
 from sbasd.files.recording import Recording
 from sbasd.files.replay import Replay
 from sbasd.files.solution_csv import write_solutions
@@ -111,7 +112,7 @@ def assert_equal(found: list[Solutions], expected: list[Solutions]):
 
     assert words(found) == words(expected)
     np.testing.assert_allclose(numbers(found), numbers(expected), rtol=0, atol=1e-6)
-    for name in ("prn", "reason", *parquet.KEPT_TERMS):
+    for name in ("prn", "reason", *KEPT_TERMS):
         np.testing.assert_allclose(terms(found, name), terms(expected, name), rtol=1e-7, atol=1e-6)
 
 
