@@ -41,6 +41,7 @@ class Sequencer:
         self.counts: Counter[str] = Counter()
         self.first_s = math.inf  # of the epochs that have gone on
         self.last_s = -math.inf  # of the newest epoch that has gone on; none up to it goes on again
+        self.has_gone_back = False
         self._sky = sky
         self._held: list[_Held] = []
         self._before_leap_s: float | None = None
@@ -72,9 +73,9 @@ class Sequencer:
         for index, time_s in enumerate(times_s):
             # One wrong time far ahead must not make every true one after it look old.
             if self._before_leap_s is not None and self._before_leap_s < time_s < self.last_s - _LEAP_S:
-                self.last_s, self._before_leap_s = self._before_leap_s, None
+                self.last_s, self._before_leap_s, self.has_gone_back = self._before_leap_s, None, True
             elif time_s < self.last_s - WEEK_S / 2:
-                self.last_s = -math.inf
+                self.last_s, self.has_gone_back = -math.inf, True
             place = bisect_left(self._held, (time_s - SAME_EPOCH_S,))
             if time_s < self.last_s - SAME_EPOCH_S:
                 self.counts["epochs_out_of_order"] += 1

@@ -33,10 +33,10 @@ class StreamClock:
         self.set(host_s if 0 < host_s - stopped_s < _LONGEST_STOP_S else stopped_s, clock_s)
         self.is_guess = True
 
-    def follow_messages(self, clock_s: float) -> None:
+    def follow_messages(self, clock_s: float, behind_s: float) -> None:
         """For a station that has no epochs to go by, whatever the host's date."""
         if self.by_messages_s() and self._frame:
-            time_s = self._frame[0] + LAST_BIT_S
+            time_s = self._frame[0] + LAST_BIT_S - behind_s
             if self._anchor is None or self._anchor[0] != time_s:
                 self.set(time_s, clock_s)
 

@@ -9,7 +9,8 @@ from sbasd.service.station import LiveStation
 def check(station: LiveStation, clock_s: float) -> None:
     sequencer = station.sequencer
     if station.measured_s is None and _has_only_messages(station):
-        station.clock.follow_messages(clock_s)
+        # A sky that others use must leave room for their late messages.
+        station.clock.follow_messages(clock_s, sequencer.hold_s if station.surroundings.shared else 0)
     now_s = station.now_s(clock_s)
     changes: list[Alert] = []
     if now_s is not None and now_s > sequencer.last_s and not len(sequencer) and not station.clock.is_guess:

@@ -52,6 +52,11 @@ def _section_or_switch(value: Any) -> Any:
     return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
 
 
+def _operations_as_list(value: Any) -> Any:
+    given = isinstance(value, dict) and "operations" in value
+    return {**value, "operations": _as_list(value["operations"])} if given else value
+
+
 _List = BeforeValidator(_as_list)
 _Three = tuple[float, float, float]
 _Name = Annotated[str, AfterValidator(_station_name)]
@@ -155,7 +160,7 @@ class Config(Section):
     publish: Annotated[frozenset[Topic], _List] = frozenset(("satellites", "message", "ionosphere"))
     http: AddressField | None = None
     webhook: WebhookConfig | None = None
-    alerts: AlertSettings = AlertSettings()
+    alerts: Annotated[AlertSettings, BeforeValidator(_operations_as_list)] = AlertSettings()
     data_dir: Path | None = None
     retention: RetentionConfig = RetentionConfig.model_validate({})
     daily_report: bool = False
@@ -192,6 +197,10 @@ class Config(Section):
     @property
     def shared_sources(self) -> tuple[SourceConfig, ...]:
         return self.sources if self.stations else ()
+
+    @property
+    def all_sources(self) -> tuple[SourceConfig, ...]:
+        return (*self.sources, *(source for station in self.stations for source in station.sources))
 
     def settings(self) -> Settings:
         geos, exclude = tuple(sorted(set(self.geo))), tuple(sorted(set(self.exclude)))

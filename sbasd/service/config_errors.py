@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import re
 import typing
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -38,9 +39,14 @@ def validated(model: type[_Model], values: dict[str, Any], place_of: Callable[[K
                 fix = _unknown_key(model, path)
             else:
                 fix = _PLAIN_WORDS.get(finding["type"]) or finding["msg"].removeprefix("Value error, ")
-            key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part[:40]}" for part in path)[1:]
+            key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{shown_key(part)}" for part in path)[1:]
             lines.append(f"{place_of(path)}{key + ': ' if key else ''}{fix.replace('Input should', 'should')}")
         raise ConfigError("\n".join(lines)) from None
+
+
+def shown_key(key: str) -> str:
+    """A stray colon or comma can make a key of a URL, password and all."""
+    return key[:40] if re.fullmatch(r"[\w .-]+", key) else "(text that is not a key)"
 
 
 def _unknown_key(model: Any, path: KeyPath) -> str:

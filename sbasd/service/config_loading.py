@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from sbasd.errors import ConfigError
+from sbasd.errors import ConfigError, InputError
+from sbasd.files.inputs import Input
 from sbasd.service.config import Config
 from sbasd.service.config_errors import KeyPath, validated
 
@@ -40,7 +41,7 @@ def load_config(path: Path | None, flags: dict[str, Any]) -> Config:
 
 def _check_surroundings(config: Config) -> None:
     """Files and packages that the configuration names, as far as waiting would not mend them."""
-    for source in (*config.shared_sources, *(source for own in config.all_stations for source in own.sources)):
+    for source in config.all_sources:
         source.check()
     config.broker.password()
     config.broker.tls_context()
@@ -60,6 +61,16 @@ def _check_surroundings(config: Config) -> None:
             require("plot")
         except MissingExtraError as error:
             raise ConfigError(f"daily_report: {error}") from None
+
+
+def check_files(config: Config) -> None:
+    """Apart from the other checks, since the daemon goes on without a file that is of no use."""
+    for source in config.all_sources:
+        try:
+            if source.is_file:
+                _ = Input((source.path,)).decoder_type
+        except InputError as error:
+            raise ConfigError(str(error)) from None
 
 
 def needs_restart(old: Config, new: Config) -> bool:

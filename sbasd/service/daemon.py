@@ -1,6 +1,7 @@
 """Puts the daemon together for one configuration, runs it, and takes it down in good order."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -8,6 +9,7 @@ from contextlib import AsyncExitStack
 from sbasd.engine.alerts.alert import Alert
 from sbasd.engine.alerts.network import NETWORK, NetworkAlerts
 from sbasd.service import conditions, publisher
+from sbasd.service.awaited import lacking_messages
 from sbasd.service.clock import host_time_s
 from sbasd.service.config import Config
 from sbasd.service.daily_report import write_daily_reports
@@ -20,6 +22,8 @@ from sbasd.service.station import LiveStation, Surroundings
 from sbasd.service.storage.storage import Storage
 from sbasd.service.tasks import Job, run_together, run_until_one_ends, wait_until
 from sbasd.service.warm_start import warm_shared_feed, warm_station
+
+logger = logging.getLogger(__name__)
 
 WEBHOOK = "webhook"
 _STALLED_AFTER_S = 10.0
@@ -74,9 +78,14 @@ class Daemon:
 
     def _faults_of_files(self) -> list[str]:
         faults = [str(tap.failure) for station in self.stations for tap in station.taps if tap.failure]
-        for name, reporter in self.pipeline.reporters.items():
-            if why := reporter.why_nothing():
-                faults.append(f"{name}: {why}")
+        for station in self.stations:
+            counts, lacking = station.sequencer.counts, lacking_messages(station)
+            if counts["epochs"] and lacking:
+                faults.append(f"{station.name}: nothing could be solved without {lacking}. Add them as a source.")
+            elif old := counts["epochs_out_of_order"]:
+                logger.warning("%s: %d epochs were dropped, being older than one already solved", station.name, old)
+            elif not counts and not any(tap.failure or tap.config.parts.speed for tap in station.intake):
+                faults.append(f"{station.name}: its files hold no measurements. sbasd decode reads messages alone.")
         return list(dict.fromkeys(faults))
 
     def _assemble(self, watcher: Watcher | None) -> None:

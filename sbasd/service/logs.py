@@ -10,6 +10,7 @@ from sbasd.service.links.secrets import redact
 
 ALERT_LOGGER = "sbasd.alerts"  # never held back
 _QUIET_S = 60.0
+_CHANGES_OF_STATE = 5  # a minute. With fewer, the last line after a reload or an outage would tell the wrong state.
 _MOST_REMEMBERED = 1000
 _SYSLOG_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
@@ -19,21 +20,23 @@ _SECONDS = re.compile(r"[\d.]+ s\b")
 class _HoldRepeats(logging.Filter):
     def __init__(self) -> None:
         super().__init__()
-        self._seen: dict[str, tuple[float, int]] = {}  # when last let through, and how many held since
+        self._seen: dict[str, tuple[float, int]] = {}  # when its minute began, and how many have come in it
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name == ALERT_LOGGER:
             return True
         message, now_s = record.getMessage(), time.monotonic()
         key = _SECONDS.sub("", message)  # a changing delay does not make it news
-        shown_s, held = self._seen.pop(key, (now_s - 2 * _QUIET_S, 0))
-        due = now_s - shown_s >= _QUIET_S
-        self._seen[key] = (now_s, 0) if due else (shown_s, held + 1)
+        allowed = 1 if record.levelno > logging.INFO else _CHANGES_OF_STATE
+        since_s, count = self._seen.pop(key, (now_s, 0))
+        if now_s - since_s >= _QUIET_S:
+            if count > allowed:
+                record.msg, record.args = f"{message} (and {count - allowed} more like it)", None
+            since_s, count = now_s, 0
+        self._seen[key] = since_s, count + 1
         if len(self._seen) > _MOST_REMEMBERED:
             del self._seen[next(iter(self._seen))]
-        if due and held:
-            record.msg, record.args = f"{message} (and {held} more like it)", None
-        return due
+        return count < allowed
 
 
 class _Formatter(logging.Formatter):

@@ -156,6 +156,8 @@ class LiveStation:
         if observations is None:
             return None
         time_s = self.sequencer.last_s
+        if self.sequencer.has_gone_back:  # the later time was wrong, so what follows is new
+            self.silent_until_s = self.heard_until_s = -math.inf
         self._taken_s = clock_s
         self._cadence.note(time_s - (float(observations.time_s[-2]) if len(observations) > 1 else before_s))
         self.clock.set(time_s, clock_s)

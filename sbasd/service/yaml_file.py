@@ -11,7 +11,7 @@ import yaml
 
 from sbasd.errors import ConfigError
 from sbasd.formats.text import LineSplitter
-from sbasd.service.config_errors import KeyPath
+from sbasd.service.config_errors import KeyPath, shown_key
 
 LARGEST_BYTES = 512 * 1024
 MOST_VALUES = 50_000  # with aliases expanded
@@ -93,7 +93,7 @@ class YamlFile:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._fail(key.start_mark.line, "a key must be a plain word")
             if key.value in values:
-                raise self._fail(key.start_mark.line, f"{key.value[:40]} is given twice. Keep one.")
+                raise self._fail(key.start_mark.line, f"{shown_key(key.value)} is given twice. Keep one.")
             self._lines[(*path, key.value)] = key.start_mark.line + 1
             values[key.value] = self._convert(value, (*path, key.value))
         merged = values.pop("<<") if isinstance(values.get("<<"), dict) else {}

@@ -58,6 +58,7 @@ def test_every_key_is_documented():
         .replace("[123, 136]", "123 136")
         .encode(),
         CLEAN.replace("[APV-I]", "[apv-i]").encode(),
+        CLEAN.replace("[APV-I]", "APV-I").encode(),
     ],
 )
 def test_a_file_gives_the_same_settings_however_it_was_saved(load, saved):
@@ -83,6 +84,7 @@ def test_a_file_gives_the_same_settings_however_it_was_saved(load, saved):
         ("sources: [tcp://127.0.0.1:9, tcp://127.0.0.1:9]", "is given twice"),
         ("sources: ntrip://me:s3cret@/", "line 1: sources[1].url"),
         ("sources: 'ntrip://me:s3cret@host/M\nmask: 5", "not valid YAML"),
+        ("sources:\n- sisnet://me:s3cret@host: 7777", "line 2: sources[1].(text that is not a key): unknown key"),
         ("sources: nowhere.ubx", "nowhere.ubx: No such file"),
         ("stations: [{name: a, sources: 'tcp://h:1'}, {name: A, sources: 'tcp://h:2'}]", "2 are named a"),
         ("mask: 5", "no source of data"),

@@ -1,5 +1,6 @@
 """Whatever keeps a station from being monitored is said, and harms nothing else."""
 
+import logging
 import signal
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 from sbasd.formats.sisnet import sisnet_line
 from sbasd.gnss.time import DAY_S
 from sbasd.sbas.frame import SbasFrame
+from sbasd.service.logs import _HoldRepeats
 from sbasd.simulator.scenario import Scenario
 from tests.support import simulated
 from tests.support.commands import replay_rows, sbasd
@@ -39,6 +41,7 @@ def test_stations_of_files_keep_in_step_and_an_unusable_one_ends_no_other(broker
         (tmp_path / name).write_bytes(b"".join(data))
     stations = "".join(f"- {{name: {name}, sources: {tmp_path / name}}}\n" for name in ("bad", "late", "early"))
     (path := tmp_path / "sbasd.yaml").write_text(f"broker: {broker.url}\nsources: {sky}\nstations:\n{stations}")
+    assert str(tmp_path / "bad") in sbasd("check-config", path, expect=78).stderr
     assert str(tmp_path / "bad") in sbasd("run", "--config", path, expect=1).stderr.splitlines()[-1]
     assert str(tmp_path / "bad") in subscriber.wait("bad/alerts", kind="link_down")["summary"]
     for name in ("early", "late"):
@@ -137,3 +140,12 @@ def test_the_map_goes_on_when_the_stream_stops(broker, subscriber, episode, tmp_
             receiver.write(episode[:300])
             last_tow = episode.last_tow(slice(0, 300))
             subscriber.wait("map", lambda map_: map_["tow"] > last_tow and not any(map(any, map_["available"])))
+
+
+def test_the_log_holds_back_repeated_errors_but_not_a_return_to_a_state():
+    hold = _HoldRepeats()
+
+    def shown(level):
+        return sum(hold.filter(logging.makeLogRecord({"msg": f"{level}", "levelno": level})) for _ in range(100))
+
+    assert (shown(logging.WARNING), shown(logging.INFO)) == (1, 5)

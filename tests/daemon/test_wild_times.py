@@ -10,7 +10,9 @@ from sbasd.gnss.time import WEEK_S
 from sbasd.sbas.frame import SbasFrame
 from sbasd.service.cadence import Cadence
 from sbasd.service.wild_times import WildTimeFilter
+from sbasd.simulator.scenario import Scenario
 from tests.support.daemon import Daemon, TcpFeed
+from tests.support.simulated import stream
 
 T0 = 1_400_000_000
 
@@ -76,3 +78,14 @@ def test_a_receivers_wrong_time_does_not_hide_the_mi_that_follows(broker, subscr
         subscriber.wait("status", lambda status: status["sources"][0]["counts"].get("wild_times"))
     assert max(solution["tow"] for solution in subscriber.payloads("solution")) == episode.last_tow(episode.over)
     subscriber.validate()
+
+
+def test_a_wrong_week_in_the_archive_does_not_silence_the_station(broker, subscriber, episode, tmp_path):
+    later = Scenario(start_s=Scenario.start_s + 9 * WEEK_S)
+    with TcpFeed() as receiver:
+        for scenario, data in ((later, b"".join(stream(later, 30))), (episode.scenario, episode[:30])):
+            with Daemon("run", receiver.url, "--broker", broker.url, "--data-dir", tmp_path) as daemon:
+                receiver.write(data)
+                subscriber.wait("solution", week=scenario.start_s // WEEK_S, tow=episode.last_tow(slice(0, 30)))
+                daemon.stop()
+            receiver.drop()

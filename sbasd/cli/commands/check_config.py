@@ -11,11 +11,12 @@ from sbasd.cli.options import PATH
 @click.option("--data-dir", type=PATH, metavar="DIR", help="If run is given one too.")
 def command(file: Path | None, config: Path | None, data_dir: Path | None) -> None:
     """Check a configuration file, and say what it would do."""
-    from sbasd.service.config_loading import load_config
+    from sbasd.service.config_loading import check_files, load_config
 
     if bool(file) == bool(config):
         raise click.UsageError("give one FILE")
     checked = load_config(file or config, {"data_dir": data_dir} if data_dir else {})
+    check_files(checked)
     lines = [f"{file or config} is valid."]
     lines += [f"shared: {source.label}" for source in checked.shared_sources]
     for station in checked.all_stations:

@@ -41,7 +41,8 @@ class Diagnosis:
 
     def missing(self, decoder: type[Decoder] | None, now_s: float) -> str | None:
         """The first use that this source should serve and does not."""
-        patience_s = {MEASUREMENTS: self._measurement_patience_s, SBAS: PATIENCE_S, EPHEMERIDES: _EPHEMERIS_PATIENCE_S}
+        epochs_s = self._measurement_patience_s  # a receiver's messages may get their times only at its next epoch
+        patience_s = {MEASUREMENTS: epochs_s, SBAS: epochs_s, EPHEMERIDES: _EPHEMERIS_PATIENCE_S}
         wanted = self._wanted(decoder)
         overdue = (use for use, limit_s in patience_s.items() if now_s - self.heard_s.get(use, 0.0) >= limit_s)
         return next((use for use in overdue if use in wanted), None)
