@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -102,10 +103,12 @@ class Pipeline:
         if batches:
             if any(len(batch.observations) > _BURST_EPOCHS for batch in batches):
                 self._burst_s = clock_s
-            await self._process(batches)
+            self._process(batches)
+            await asyncio.sleep(0)
         return bool(batches)
 
-    async def _process(self, batches: list[_Batch]) -> None:
+    def _process(self, batches: list[_Batch]) -> None:
+        """Never waits, so that a stop cannot come between publishing an epoch and judging it."""
         try:
             block = Block.join([batch.block for batch in batches])
             solutions = solve(block, batches[0].station.config.settings()) if block else None
@@ -114,13 +117,13 @@ class Pipeline:
             if len(batches) == 1:
                 return self._failed(batches[0].station)
             for batch in batches:  # one by one, so that only the station at fault loses its epochs
-                await self._process([batch])
+                self._process([batch])
             return
         parts, start = [], 0
         for batch in batches:
             parts.append(slice(start, start := start + len(batch.block)))
             batch.station.publish_solutions(payloads[parts[-1]])
-        await asyncio.sleep(0)  # the solutions leave before the rest is worked out
+            batch.station.outlet.publisher.flush()  # the solutions leave before the rest is worked out
 
         wanted = "satellites" in batches[0].station.config.publish or any(batch.station.nmea for batch in batches)
         details = satellites_payloads(solutions) if solutions and wanted else iter(())
@@ -131,7 +134,8 @@ class Pipeline:
                 self._finish(batch, own if batch.block else None, payloads[rows], own_details)
             except Exception:
                 self._failed(batch.station)
-            deque(own_details, maxlen=0)  # whatever it left is not the next station's
+            with suppress(Exception):
+                deque(own_details, maxlen=0)  # whatever it left is not the next station's
         self._publish_skies([batch.station for batch in batches], None)
 
     @staticmethod

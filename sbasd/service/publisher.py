@@ -82,7 +82,8 @@ class Publisher:
             self._write_due = True
             self._loop.call_soon(self._write)
 
-    def _write(self) -> None:
+    def flush(self) -> None:
+        """Writes as much of the queue as the connection takes now."""
         client, queue = self._client, self._queue
         while client and queue and not client.is_congested:
             packets, limit = [], self._queued_bytes - _WRITE_BYTES
@@ -90,7 +91,10 @@ class Publisher:
                 packets.append(queue.popleft())
                 self._queued_bytes -= len(packets[-1])
             client.write_packets(b"".join(packets))
-        self._write_due = bool(client and queue)
+
+    def _write(self) -> None:
+        self.flush()
+        self._write_due = bool(self._client and self._queue)
         if self._write_due:
             self._loop.call_later(_CONGESTION_CHECK_S, self._write)
 
