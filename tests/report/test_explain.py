@@ -76,8 +76,21 @@ def test_a_fault_of_one_geo_and_an_excluded_satellite(tmp_path):
     assert [(geo["geo"], geo["condition"]) for geo in found["geos"]] == [(123, "no_solution"), (136, "ordinary")]
     assert found["summary"].startswith("Only GEO 123 is affected")
     assert {one["satellite"]: one["reason"] for one in found["geos"][1]["satellites"]}["G08"] == "excluded"
-    assert "the measurements end at 2025-03-05T10:15:19" in sbasd("explain", log, "--at", "11:00", expect=1).stderr
+    assert "the nearest is at 2025-03-05T10:15:19" in sbasd("explain", log, "--at", "11:00", expect=1).stderr
     assert "--at" in sbasd("explain", log, expect=2).stderr
+
+
+def test_geos_on_either_side_of_a_limit_do_not_point_at_one(tmp_path):
+    scenario = Scenario(geos=(123, 136))
+    replay = Replay(Recording(find_inputs([write_ubx(tmp_path / "log.ubx", scenario, 320)])), Settings())
+    (scene,) = scenes(replay, [scenario.start_s + 310])
+    between_m = np.mean([rows.vpl_m[-1] for rows in scene.solutions.values()])
+    assert "differ little" in explain(scene, Settings(), OPERATIONS["APV-I"]._replace(val_m=between_m))["summary"]
+
+
+def test_a_time_tag_just_short_of_the_second_is_that_second_in_utc_too():
+    text = sbasd("explain", data("logs/waas-wisconsin.ubx"), "--at", "18:03").stdout
+    assert "18:03:00 GPS time (18:02:42 UTC)" in text
 
 
 def test_an_incident_bundle_needs_no_options(tmp_path):

@@ -9,6 +9,7 @@ import sys
 import pytest
 from pytest import approx
 
+from sbasd.analysis.report import canvas
 from sbasd.analysis.report.front_page import front_page
 from sbasd.analysis.report.html_page import as_html
 from sbasd.analysis.report.stored_days import from_stored_days
@@ -111,6 +112,28 @@ def test_faults_are_counted_and_explained(faulty):
     assert "simulated" in pdf_text(faulty[0] / "out", "-l", "1")
 
 
+@pytest.mark.parametrize("start", ["2025-03-06T01:00", "2025-03-07"])
+def test_a_day_of_station_outage_has_a_report_that_says_so(faulty, tmp_path, start):
+    found = report(tmp_path, faulty[0] / "data", "--start", start, "--end", "2025-03-08")
+    assert (found["station"], found["epochs"]["measured"], found["truth"]["kind"]) == (NAME, 0, "position")
+    assert {one["verdict"] for one in found["verdicts"]} == {"incomplete"}
+    assert [warning[:14] for warning in found["warnings"] if "simulated" not in warning] == ["Station outage"]
+
+
+@pytest.mark.parametrize("end", ["2025-03-05", "2025-03-05T23:30"])
+def test_the_time_before_the_first_recording_is_no_outage(faulty, tmp_path, end):
+    period = "--start", "2025-03-04", "--end", end
+    assert "lies before" in sbasd("report", faulty[0] / "data", *period, "--out", tmp_path / "out", expect=1).stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("span_s", [3, 267, 3600, 36_000, 86_400, 2 * 86_400])
+def test_a_small_plot_has_few_time_labels(span_s):
+    _, (axes,) = canvas.panels(1)
+    canvas.time_axis(axes, MIDNIGHT_S, MIDNIGHT_S + span_s, few_labels=True)
+    assert 2 <= len(axes.get_xticks()) <= 3
+
+
 def test_the_station_name_stays_text(faulty):
     out = faulty[0] / "out"
     page = (out / "report.html").read_text()
@@ -160,7 +183,8 @@ def test_a_track_that_covers_part_of_the_period(short_log, tmp_path):
     up = found["geos"][0]["accuracy"]["up"]
     assert (up["epochs"], up["mean_m"]) == approx((50, 3), abs=0.6)
     assert [(one["operation"], one["verdict"]) for one in found["verdicts"]] == [("LPV-200", "incomplete")]
-    assert "have no reference position" in found["warnings"][0]
+    assert "rests on as few as" in found["warnings"][0]
+    assert "have no reference position" in found["warnings"][1]
 
 
 def test_without_truth_there_are_levels_alone(short_log, tmp_path):
@@ -171,6 +195,13 @@ def test_without_truth_there_are_levels_alone(short_log, tmp_path):
     text = pdf_text(tmp_path)
     assert "Protection levels" in text
     assert "Stanford" not in text
+
+
+def test_an_operation_whose_mode_was_not_asked_for_has_not_missed(short_log, tmp_path):
+    found = report(tmp_path, short_log, "--mode", "npa", "--llh", "47.001,8,500", "--no-stanford-esa")
+    assert [verdict_of(found, name, 136)["verdict"] for name in ("NPA", "APV-I")] == ["missed", "incomplete"]
+    assert "Only NPA was solved" in found["warnings"][-2]
+    assert "another place than the reference" in found["warnings"][-1]
 
 
 def test_an_empty_period_is_reported_as_such(short_log, tmp_path):

@@ -110,6 +110,46 @@ def test_a_start_up_is_no_excuse_for_long():
     assert (found["station_outage"]["start_up"], found["service_outage"]) == (300, 200)
 
 
+@pytest.mark.parametrize("block", [1000, 7, 1])
+def test_the_recovery_from_a_brief_stop_is_the_stations_own(block):
+    """Four messages are lost with four epochs, and PA takes a few seconds to return."""
+    vpl = runs((15, 400), (NONE, 4), (15, 96))
+    found = evaluate(series([*range(400), *range(404, 504)], vpl=vpl, reason=Reason.MESSAGES_LOST), block=block)
+    assert apv(found, "availability")["station_outage"] == {"no_measurements": 4, "start_up": 4, "receiver": 0}
+    assert apv(found, "continuity")["discontinuities"] == 0
+
+
+@pytest.mark.parametrize("block", [1000, 10])
+def test_an_unplugged_antenna_is_the_stations_outage(block):
+    hpl, tracked = runs((10, 400), (NONE, 150), (10, 50)), runs((6, 400), (1, 100), (6, 100))
+    found = evaluate(series(range(600), hpl, reason=Reason.NO_MESSAGES, tracked=tracked), block=block)
+    assert apv(found, "availability")["station_outage"] == {"no_measurements": 0, "start_up": 50, "receiver": 100}
+    assert apv(found, "continuity")["discontinuities"] == 0
+
+
+@pytest.mark.parametrize("block", [1000, 10])
+def test_a_stop_does_not_excuse_a_service_that_was_already_out(block):
+    found = evaluate(series([*range(400), *range(420, 820)], vpl=runs((15, 350), (60, 350), (15, 100))), block=block)
+    assert (apv(found, "availability")["service_outage"], apv(found, "availability")["of_assessed"]) == (350, 450 / 800)
+
+
+def test_episodes_of_misleading_information():
+    up = runs((1, 10), (30, 2), (1, 5), (45, 1), (1, 100), (18, 3))
+    found = evaluate(series(range(121), up=up), block=11)["integrity"]
+    assert [(one["start"][14:], *list(one.values())[1:]) for one in found["mi_episodes"]] == [
+        ("00:10", "2020-01-01T00:00:17", 3, 3),
+        ("01:58", "2020-01-01T00:02:00", 3, 1.2),
+    ]
+
+
+def test_a_udrei_is_not_drawn_after_the_messages_have_stopped():
+    solutions, evaluation = series(range(4)), evaluation_of()
+    solutions.satellites.udrei[:] = 5
+    solutions.satellites.reason[2:] = Reason.NO_MESSAGES
+    evaluation.add(solutions.time_s, solutions)
+    assert np.isfinite(evaluation.geo(120).udrei.series()[1][1, :4]).tolist() == [True, True, False, False]
+
+
 def test_continuity():
     #           too short       independent     too soon after it         at the limits     unfinished
     vpl = runs((15, 100), (60, 2), (15, 50), (60, 5), (15, 14), (60, 3), (15, 15), (60, 3), (15, 7), (60, 1))

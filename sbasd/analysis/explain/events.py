@@ -6,6 +6,7 @@ import numpy as np
 
 from sbasd.analysis.explain.case import Case, Finding, clock, last, names
 from sbasd.analysis.explain.message_log import around, udrei_text
+from sbasd.analysis.statistics.messages import ALARM_REPEATS
 from sbasd.gnss.clock_jumps import common_jump_m
 from sbasd.gnss.constants import LIGHT_MILLISECOND_M
 from sbasd.gnss.observations import satellite_name
@@ -15,7 +16,6 @@ from sbasd.sbas.satellite_state import Alarm
 from sbasd.sbas.tables import MOST_LOST_MESSAGES
 
 RECENT_S = 100
-_ALARM_REPEATS = 4
 _MOST_LOSSES_NAMED = 3
 
 
@@ -35,7 +35,7 @@ def alarm_finding(case: Case, alarm: Alarm) -> Finding:
         f"An MT{alarm.message_type} alarm, sent at {clock(alarm.time_s)}, raised {satellite_name(alarm.prn)} from "
         f"{udrei_text(alarm.previous_udrei)} to {udrei_text(alarm.udrei)}."
     )
-    messages = around(case.log.fast(alarm.prn), alarm.time_s + LAST_BIT_S, _ALARM_REPEATS - 1)
+    messages = around(case.log.fast(alarm.prn), alarm.time_s + LAST_BIT_S, ALARM_REPEATS - 1)
     return Finding("alarm", text, alarm.time_s + LAST_BIT_S, [alarm.prn], messages)
 
 

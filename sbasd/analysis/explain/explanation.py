@@ -16,11 +16,12 @@ from sbasd.engine.settings import Settings
 from sbasd.engine.solutions import SatelliteTerms
 from sbasd.engine.subsets import without_each
 from sbasd.gnss.observations import satellite_name
-from sbasd.gnss.time import gps_iso, utc_iso
+from sbasd.gnss.time import gps_iso, parse_iso, utc_iso
 from sbasd.sbas.operations import Operation
 from sbasd.sbas.reasons import Reason
 
 _STEEP_RISE = 1.5
+_ALIKE_SHARE, _ALIKE_M = 0.2, 1.0
 _TERMS = [f.name for f in fields(SatelliteTerms) if f.name not in ("prn", "reason", "ionosphere_from_grid")]
 _ROUTINE = ("satellite_lost", "udre", "degradation", "start_up")
 _SOUND = "ordinary"
@@ -30,7 +31,7 @@ def explain(scene: Scene, settings: Settings, operation: Operation) -> Figures:
     geos = [_explain_geo(Case(scene, geo, settings), operation) for geo in sorted(scene.solutions)]
     return {
         "time": epoch_iso(scene.time_s),
-        "utc": utc_iso(scene.time_s),
+        "utc": utc_iso(parse_iso(epoch_iso(scene.time_s))),
         "operation": operation.name,
         "summary": _summary(scene, geos),
         "geos": geos,
@@ -50,11 +51,25 @@ def _summary(scene: Scene, geos: list[Figures]) -> str | None:
     if not troubled:
         return None
     if len(troubled) < len(geos):
-        listed = " and ".join(f"GEO {geo['geo']}" for geo in troubled)
-        return f"Only {listed} is affected. All use the same measurements, so the cause is in its signal or messages."
+        *others, final = (str(geo["geo"]) for geo in troubled)
+        who, whose = (f"GEOs {', '.join(others)} and {final} are", "their") if others else (f"GEO {final} is", "its")
+        if all(any(_alike(one, other) for other in geos if other not in troubled) for one in troubled):
+            return f"Only {who} past a limit, but the GEOs differ little, so that does not point at {whose} signal."
+        return f"Only {who} affected. All use the same measurements, so the cause is in {whose} signal or messages."
     if len({geo["cause"] for geo in geos}) > 1:
         return "Every GEO is affected, but not by the same cause."
     return "Every GEO is affected alike, so the cause is common to them and not in one GEO's signal or uplink."
+
+
+def _alike(one: Figures, other: Figures) -> bool:
+    """Whether two GEOs give about the same errors, levels and residuals, if on either side of a threshold."""
+
+    def lengths_m(geo: Figures) -> list[float]:
+        misfit_m = max((abs(satellite["fit_residual_m"] or 0) for satellite in geo["satellites"]), default=0)
+        return [misfit_m, *(geo["epochs"][-1][name] or 0 for name in ("hpe_m", "vpe_m", "hpl_m", "vpl_m"))]
+
+    same_mode = one["epochs"][-1]["mode"] == other["epochs"][-1]["mode"]
+    return bool(same_mode and np.allclose(lengths_m(one), lengths_m(other), rtol=_ALIKE_SHARE, atol=_ALIKE_M))
 
 
 def _explain_geo(case: Case, operation: Operation) -> Figures:

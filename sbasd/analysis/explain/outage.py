@@ -31,10 +31,10 @@ def outage_causes(case: Case) -> list[Finding]:
         if found:
             return found
     elif awaits_messages and (heard_s := max(case.time_s - case.log.frames[0].time_s, 0)) < _COLLECTING_S:
-        text = (
-            f"The messages begin only {heard_s:.0f} s earlier, and a whole set of masks and corrections takes up to "
-            f"five minutes to arrive. Still lacking: {reason.text}."
-        )
+        lacking = "a whole set of masks and corrections takes up to five minutes to arrive"
+        if reason == Reason.IODE_MISMATCH:
+            lacking = "the receiver has not had the ephemerides that they correct, as just after GPS has changed them"
+        text = f"The messages begin only {heard_s:.0f} s earlier, and {lacking}."
         return [Finding("start_up", text, case.log.frames[0].time_s)]
     return [_standing(case, reason)]
 
@@ -57,6 +57,8 @@ def _do_not_use(case: Case, good_s: float) -> list[Finding]:
     when = f"at {clock(sent[0].time_s)}"
     if len(sent) > 1:
         when = f"{len(sent)} times from {clock(sent[0].time_s)} to {clock(sent[-1].time_s)}"
+        if not case.full_mode.any() and case.log.do_not_use()[0] != sent[0]:
+            when += ", and before that too"
     text = f"GEO {case.geo} sent MT0, do not use, {when}. A receiver must then drop its data and ignore it for 60 s"
     text += "." if stopped[-1] else "; the masks and corrections are still being collected anew."
     if len(sent) > DO_NOT_USE_FOR_S / 6 and not case.settings.test_mode:

@@ -73,8 +73,7 @@ class _Collector:
         interval_s = float(np.median(steps_s)) if len(steps_s) > 2 else float(steps_s.min(initial=1.0))
         measured = abs(nearest_s - self.time_s) <= 0.75 * interval_s
         if not measured and not math.isfinite(self.after_s - self.before_s):
-            edge = f"{'begin' if nearest_s > self.time_s else 'end'} at {gps_iso(nearest_s)} GPS time"
-            raise InputError(f"no epoch at {gps_iso(self.time_s)}: the measurements {edge}")
+            raise InputError(f"no epoch at {gps_iso(self.time_s)}: the nearest is at {gps_iso(nearest_s)} GPS time")
         observations = observations.take(np.flatnonzero(observations.time_s <= nearest_s)[-_MOST_EPOCHS:])
         by_geo = {}
         if measured and self._solutions:

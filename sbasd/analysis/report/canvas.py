@@ -1,6 +1,7 @@
 """The size and style that the report's pictures share."""
 
 import io
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,6 +20,7 @@ WIDTH_INCHES = 7.0
 DOTS_PER_INCH = 170
 BLUE, ORANGE, GREEN, RED, GREY, PURPLE = "#0072b2", "#e69f00", "#009e73", "#c62828", "#6b7280", "#aa4499"
 _GEO_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#56b4e9", "#d55e00", "#332288", "#999933")
+_FEW_LABELS = 3
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -73,8 +75,8 @@ def as_days(time_s: Floats | list[float]) -> Floats:
     return days
 
 
-def time_axis(axes: Axes, start_s: float, end_s: float, most_ticks: int = 10) -> None:
-    locator = dates.AutoDateLocator(minticks=most_ticks // 2 - 1, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+def time_axis(axes: Axes, start_s: float, end_s: float, few_labels: bool = False) -> None:
+    locator = dates.AutoDateLocator(minticks=4, maxticks=10)  # type: ignore[no-untyped-call]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     zero_formats = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
     formatter = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
@@ -82,3 +84,7 @@ def time_axis(axes: Axes, start_s: float, end_s: float, most_ticks: int = 10) ->
     )
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.set(xlim=as_days([start_s, max(end_s, start_s + 5)]), xlabel="GPS time")
+    if few_labels:  # the locator takes its greatest number of ticks only as a hint
+        left, right = axes.get_xlim()
+        ticks = [tick for tick in locator() if left <= tick < right]
+        axes.set_xticks(ticks[:: math.ceil(len(ticks) / _FEW_LABELS)])

@@ -11,7 +11,7 @@ from sbasd.analysis.report.worst_events import worst_events
 from sbasd.analysis.statistics.availability import START_UP_S
 from sbasd.analysis.statistics.bounded import Figures
 from sbasd.analysis.statistics.evaluation import Evaluation
-from sbasd.analysis.statistics.verdicts import REQUIREMENTS, verdict
+from sbasd.analysis.statistics.verdicts import LEAST_ASSESSED, REQUIREMENTS, verdict
 from sbasd.engine.alerts.settings import AlertSettings
 from sbasd.engine.known_position import KnownPosition
 from sbasd.engine.settings import Settings
@@ -73,9 +73,12 @@ def from_replay(
     except InputError as error:
         if not stored:
             raise
-        warnings.append(f"Nothing could be solved: {error}")
+        if evaluation.coverage.epochs:
+            warnings.append(f"Nothing could be solved: {error}")
     report = assemble(head, gathered, warnings, replay.recording.warnings())
     report["events"] = worst_events(replays(), report["geos"], evaluation.operations[0])
+    if any(geo["cause"] == "known_position" for event in report["events"] for geo in event["geos"]):
+        report["warnings"].append("The ranges agree on another place than the reference position. Check it first.")
     return report, gathered
 
 
@@ -106,8 +109,9 @@ def assemble(head: Figures, gathered: Gathered, warnings: Sequence[str], input_n
         "main_operation": evaluation.operations[0].name,
         "requirements": {one.name: {**one._asdict(), **REQUIREMENTS[one.name]._asdict()} for one in operations},
         "verdicts": [
-            {"operation": one.name, "geo": geo["geo"], **verdict(one.name, geo["operations"][one.name])}
+            {"operation": one.name, "geo": geo["geo"], **verdict(one.name, geo["operations"][one.name], tried)}
             for one in operations
+            for tried in [one.val_m is None or head["settings"]["mode"] != "npa"]
             for geo in geos
         ],
         "bad_crc": gathered.bad_crc,
@@ -142,13 +146,25 @@ def _silent_ends(report: Figures, geo: Figures) -> Iterator[str]:
             )
 
 
+def _little_assessed(report: Figures) -> Iterator[str]:
+    """Or 100 % of a few epochs would pass for 100 % of the period."""
+    expected, main = report["epochs"]["expected"], report["main_operation"]
+    outages = [geo["operations"][main]["availability"]["station_outage"] for geo in report["geos"]]
+    if (assessed := expected - max(sum(outage.values()) for outage in outages)) < LEAST_ASSESSED * expected:
+        yield (
+            f"The availability of {main} rests on as few as {assessed} of the {expected} epochs expected. "
+            "In the others the station was out or starting up."
+        )
+
+
 def _warnings(report: Figures) -> list[str]:
     """What a reader must know before trusting the verdicts."""
     epochs, truth, found = report["epochs"], report["truth"], []
     if not epochs["measured"]:
-        return ["The station has no measurements in this period, so nothing is known of the service."]
+        return ["Station outage: there are no measurements in this period, so nothing is known of the service."]
     if epochs["measured"] < 0.99 * epochs["expected"]:
         found.append(f"The station measured only {epochs['measured']} of the {epochs['expected']} epochs expected.")
+    found += _little_assessed(report)
     if not epochs["regular"]:
         found.append(
             "The measurements come irregularly or at more than one rate, so expected epochs and durations are rough."
@@ -165,6 +181,11 @@ def _warnings(report: Figures) -> list[str]:
     if truth and (rough := truth.get("rough_points")):
         kinds = ", ".join(f"{count} {kind}" for kind, count in rough.items())
         found.append(f"The track has points that are no fixed solution ({kinds}). Their errors count as the service's.")
+    mode, vertical = report["settings"]["mode"], {bool(one["val_m"]) for one in report["requirements"].values()}
+    if mode == "npa" and True in vertical:
+        found.append("Only NPA was solved, so the operations with a vertical limit cannot be judged.")
+    if mode == "pa" and False in vertical:
+        found.append("Only PA was solved, so the operations without a vertical limit may seem less available.")
     if report["settings"]["test_mode"]:
         found.append("Test mode: MT0 was read as MT2. A certified receiver would not use a signal that sends it.")
     return found

@@ -24,7 +24,7 @@ from sbasd.sbas.tables import VERTICAL_K
 Geos = Mapping[str, GeoEvaluation]  # by name
 _ACROSS = 3
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_FEW_CELLS = 30
+_FEW_CELLS, _FEW_POINTS = 30, 2000
 
 
 def _decades(axis: Axis) -> None:
@@ -42,12 +42,14 @@ def scatter(geos: Geos) -> Picture:
     columns = min(len(geos), _ACROSS)
     rows = math.ceil(len(geos) / columns)
     figure, all_axes = canvas.panels(rows * min(3.2, canvas.WIDTH_INCHES / columns + 0.1), rows, columns)
-    reach_m = 1.1 * max(np.abs(geo.scatter.points_m).max(initial=1) for geo in geos.values())
+    farthest_m = {name: np.hypot(*geo.scatter.points_m.T).max(initial=1) for name, geo in geos.items()}
     for place, (axes, (name, geo)) in enumerate(zip(all_axes, geos.items(), strict=False)):
-        axes.plot(*geo.scatter.points_m.T, ".", markersize=1.5, markeredgewidth=0, color=canvas.geo_colour(place))
+        size = 1.5 if len(geo.scatter.points_m) > _FEW_POINTS else 4
+        axes.plot(*geo.scatter.points_m.T, ".", markersize=size, markeredgewidth=0, color=canvas.geo_colour(place))
         if radius_m := geo.accuracy.overall["hpe"].percentile_m(95):
             axes.add_patch(Circle((0, 0), radius_m, fill=False, color="black", ls="--", lw=0.8, zorder=3))
         axes.plot(0, 0, "+", color="black")
+        reach_m = 1.05 * max(far_m for far_m in farthest_m.values() if far_m <= 5 * farthest_m[name])
         limits_m = (-reach_m, reach_m)
         axes.set(title=name, xlabel="east, m", ylabel="north, m", xlim=limits_m, ylim=limits_m, aspect="equal")
     for axes in all_axes[len(geos) :]:
@@ -62,9 +64,8 @@ def histograms(geos: Geos, names: Sequence[str]) -> Picture:
         reaches_m = [
             min(one.percentile_m(99) or 1, 3 * (one.percentile_m(95) or 1)) for one in lengths if one.sizes.count
         ] or [1.0]
-        edges_m = np.linspace(
-            0, 1.5 * min(max(reaches_m), 5 * min(reaches_m)), 61
-        )  # one wild GEO must not hide the rest
+        reach_m = min(max(reaches_m), 5 * min(reaches_m))  # one wild GEO must not hide the rest
+        edges_m = np.linspace(0, 1.5 * reach_m, 61)
         for place, one in enumerate(lengths):
             above = np.append(one.sizes.count_above(edges_m[:-1]), 0)
             shares = -100 * np.diff(above) / max(one.sizes.count, 1)

@@ -91,6 +91,7 @@ def integrity(report: Figures, evaluations: Geos) -> Iterator[Block]:
         "Mean margin, m": _by_direction("mean_margin_m", fixed),
     }
     yield side_by_side("Errors against protection levels, horizontal / vertical", geos, rows)
+    yield from _episodes(geos)
     yield _regions(report)
     yield _extremes(geos)
     for name, geo in evaluations.items():
@@ -105,6 +106,23 @@ def integrity(report: Figures, evaluations: Geos) -> Iterator[Block]:
         yield Heading("Range domain", 2)
         yield error_plots.residuals(residuals)
         yield from _unbounded(geos)
+
+
+def _episodes(geos: list[Figures]) -> list[Block]:
+    found = [one | {"geo": prn(geo)} for geo in geos for one in geo["integrity"]["mi_episodes"]]
+    rows: list[list[str | Cell]] = [
+        [
+            when(one["start"]),
+            when(one["last"]),
+            one["geo"],
+            alarming(one["epochs"]),
+            fixed(one["greatest_safety_index"]),
+        ]
+        for one in sorted(found, key=lambda one: -one["greatest_safety_index"])
+    ]
+    header = ["First", "Last", "GEO", "MI epochs", "Greatest index"]
+    table = Table("Episodes of misleading information", header, rows, (0, 1, 2), "A minute without MI ends an episode.")
+    return listing(table, sum(geo["integrity"]["mi_episode_count"] for geo in geos), "worst")
 
 
 def _regions(report: Figures) -> Table:
@@ -122,6 +140,7 @@ def _regions(report: Figures) -> Table:
         ]
         for (way, limit_m), names in by_limit.items()
         for geo in report["geos"]
+        if geo["integrity"]["epochs"]
         for found in [geo["operations"][names[0]]["integrity"][way]]
     ]
     header = ["Limit", "Operations", "GEO", "Normal", "MI", "HMI", "Unavailable", "Unavailable and MI"]

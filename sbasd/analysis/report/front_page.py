@@ -74,7 +74,7 @@ def _truth_text(truth: Figures | None) -> str:
     xyz = ", ".join(f"{metres:.3f}" for metres in truth["xyz_m"])
     return (
         f"{abs(latitude):.7f}° {'NS'[latitude < 0]}, {abs(longitude):.7f}° {'EW'[longitude < 0]}, "
-        f"{truth['height_m']:.2f} m; ECEF {xyz} m ({truth['origin']})"
+        f"{fixed(truth['height_m'])} m; ECEF {xyz} m ({truth['origin']})"
     )
 
 
@@ -135,7 +135,7 @@ def _key_figures(geos: list[Figures]) -> Table:
             label: lambda geo: pair(geo, *levels),
             "Greatest safety index, horizontal / vertical": indices,
             "MI epochs": lambda geo: alarming(geo["integrity"]["mi"] if geo["integrity"]["epochs"] else None),
-            "Signal in space: seconds with a message received": lambda geo: percent(
+            "Signal in space: share of all seconds with a message received": lambda geo: percent(
                 geo["messages"] and geo["messages"]["signal_in_space"]
             ),
         },

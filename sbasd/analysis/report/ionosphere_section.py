@@ -142,7 +142,7 @@ def _delays(name: str, geo: IonosphereStatistics, coverage: Coverage) -> Picture
         axes.plot(days, grid_m[prn], color=canvas.BLUE)
         axes.plot(days, measured_m[prn], color=canvas.ORANGE)
         axes.text(0.02, 0.95, satellite_name(prn), transform=axes.transAxes, va="top", weight="bold", fontsize=7)
-        canvas.time_axis(axes, coverage.start_s, coverage.end_s, most_ticks=6)
+        canvas.time_axis(axes, coverage.start_s, coverage.end_s, few_labels=True)
         axes.set(ylim=span_m, xlabel="", ylabel="" if place % _ACROSS else "m")
         axes.yaxis.set_major_locator(MaxNLocator(3))
         axes.tick_params(labelsize=6.5, labelleft=place % _ACROSS == 0, labelbottom=place + _ACROSS >= len(prns))

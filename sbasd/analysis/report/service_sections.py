@@ -58,7 +58,7 @@ def availability(report: Figures) -> Iterator[Block]:
     header = ["Operation", "GEO", "Available", "Service outage", "Station outage", "Of valid", "Of expected"]
     note = (
         "Station outage: epochs not measured, epochs in which the receiver lacked satellites, orbits or settled "
-        "ranges, and up to 300 s of start-up after a gap. Assessed epochs are the expected ones less those."
+        "ranges, and up to 300 s of start-up after such an outage. Assessed epochs are the expected ones less those."
     )
     yield Table("Epochs by operation", [*header, "Of assessed"], rows, (0, 1), note)
     rows = [

@@ -9,7 +9,7 @@ from sbasd.files.replay import Replay
 from sbasd.gnss.time import parse_iso
 from sbasd.sbas.operations import Operation
 
-_MOST_EVENTS, _MOST_BREAKS = 10, 3
+_MOST_EVENTS, _MOST_EPISODES, _MOST_BREAKS = 10, 5, 3
 _SAME_EVENT_S = 60
 
 
@@ -18,6 +18,9 @@ def _candidates(geo: Figures, operation: Operation) -> Iterator[tuple[int, str, 
     integrity = geo["integrity"]
     if integrity["first_mi"]:
         yield 0, "First misleading information", integrity["first_mi"]
+    episodes = sorted(integrity["mi_episodes"], key=lambda episode: -episode["greatest_safety_index"])
+    for episode in episodes[:_MOST_EPISODES]:
+        yield 0, "Misleading information", episode["start"]
     directions = integrity["horizontal"], integrity["vertical"]
     if epochs := [epoch for direction in directions for epoch in direction["extremes"]["greatest_index"]]:
         yield 0, "Greatest safety index", max(epochs, key=lambda epoch: epoch["safety_index"])["time"]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,22 +38,34 @@ class _OperationCounts:
     def __init__(self, operation: Operation, coverage: Coverage) -> None:
         self.operation, self.continuity = operation, Continuity(coverage)
         self.available = self.starting = self.blind = 0
-        self._available_s = -np.inf  # the last time that it was
+        self._excused_until_s = -np.inf
+        self._failing_s = -np.inf  # the last epoch that told of the service, if that was out then
 
-    def starting_up(self, solutions: Solutions, running_s: Floats) -> Bools:
-        """Rows soon after a start or a long gap, before the operation has first become available."""
-        time_s = solutions.time_s
-        available_s = np.maximum.accumulate(np.where(solutions.available(self.operation), time_s, self._available_s))
-        self._available_s = available_s[-1]
-        waiting: Bools = (running_s < START_UP_S) & (time_s - available_s > running_s)
-        waiting &= solutions.reason != Reason.GEO_DO_NOT_USE
+    def _blind(self, solutions: Solutions) -> Bools:
+        reason = solutions.reason if self.operation.val_m is None else _falling_short(solutions)
+        own: Bools = np.isin(reason, _OWN_REASONS) | _sees_too_few(solutions)
+        return own & ~solutions.available(self.operation)
+
+    def starting_up(self, solutions: Solutions, restart_s: Floats) -> Bools:
+        """Rows soon after a restart (NaN elsewhere), until the operation is first available.
+
+        A brief stop of the station does not excuse a service that was already out.
+        """
+        time_s, available, blind = solutions.time_s, solutions.available(self.operation), self._blind(solutions)
+        waiting: Bools = solutions.reason != Reason.GEO_DO_NOT_USE
+        for first, end in pairwise([0, *(np.flatnonzero(np.isfinite(restart_s[1:])) + 1).tolist(), len(time_s)]):
+            if np.isfinite(restart_s[first]):
+                was_out = time_s[first] - self._failing_s < START_UP_S
+                self._excused_until_s = -np.inf if was_out else restart_s[first] + START_UP_S
+            rows = slice(first, end)
+            self._excused_until_s = time_s[rows][available[rows]].min(initial=self._excused_until_s)
+            waiting[rows] &= time_s[rows] < self._excused_until_s
+            for last in first + np.flatnonzero(~blind[rows])[-1:]:
+                self._failing_s = -np.inf if available[last] or waiting[last] else time_s[last]
         return waiting
 
     def add(self, solutions: Solutions, starting: Bools) -> None:
-        available = solutions.available(self.operation)
-        reason = solutions.reason if self.operation.val_m is None else _falling_short(solutions)
-        few = np.count_nonzero(solutions.satellites.prn, axis=1) < 4
-        blind = ~available & (np.isin(reason, _OWN_REASONS) | few & (reason == Reason.TOO_FEW_SATELLITES))
+        available, blind = solutions.available(self.operation), self._blind(solutions)
         self.available += int(np.count_nonzero(available))
         self.blind += int(np.count_nonzero(blind))
         self.starting += int(np.count_nonzero(starting & ~blind))
@@ -67,6 +80,13 @@ def _falling_short(solutions: Solutions) -> Ints:
     return np.where(solutions.solved, solutions.pa_reason, solutions.reason)
 
 
+def _sees_too_few(solutions: Solutions) -> Bools:
+    """As with a covered or unplugged antenna, which loses the GEO too."""
+    few: Bools = np.count_nonzero(solutions.satellites.prn, axis=1) < 4
+    few &= solutions.reason != Reason.GEO_DO_NOT_USE
+    return few
+
+
 class Availability:
     def __init__(self, operations: Sequence[Operation], coverage: Coverage) -> None:
         self._coverage = coverage
@@ -74,18 +94,28 @@ class Availability:
         self._modes = np.zeros(len(Mode), int)
         self._reasons: Counter[int] = Counter()
         self._with_errors = self._open_service = 0
+        self._heard = self._saw_too_few = False
 
     def add(self, solutions: Solutions, running_s: Floats, inside: slice) -> None:
         """running_s is from Coverage.add. Rows before the period only show whether the start-up is over."""
-        counted = solutions.take(inside)
+        counted, restart_s = solutions.take(inside), self._restarts_s(solutions, running_s)
         for counts in self.counts.values():
-            counts.add(counted, counts.starting_up(solutions, running_s)[inside])
+            counts.add(counted, counts.starting_up(solutions, restart_s)[inside])
         self._modes += np.bincount(counted.mode, minlength=len(Mode))
         reason = _falling_short(counted)
         self._reasons.update(reason[reason != Reason.NONE].tolist())
         self._with_errors += int(np.count_nonzero(np.isfinite(counted.hpe_m)))
         accurate = (counted.hpe_m < OPEN_SERVICE_HPE_M) & (counted.vpe_m < OPEN_SERVICE_VPE_M)
         self._open_service += int(np.count_nonzero(accurate))
+
+    def _restarts_s(self, solutions: Solutions, running_s: Floats) -> Floats:
+        """For the first row after an outage of the station, when that ended; NaN for the others."""
+        few = np.concatenate([[self._saw_too_few], _sees_too_few(solutions)])
+        restart_s = np.where((running_s == 0) | few[:-1] & ~few[1:], solutions.time_s, np.nan)
+        if not self._heard:
+            restart_s[0] = solutions.time_s[0] - running_s[0]
+        self._heard, self._saw_too_few = True, bool(few[-1])
+        return restart_s
 
     @property
     def valid(self) -> int:

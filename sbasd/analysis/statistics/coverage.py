@@ -9,9 +9,11 @@ import numpy as np
 from sbasd.analysis.statistics.bounded import TAG_JITTER_S, Figures, Greatest
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.time import gps_iso
+from sbasd.sbas.tables import MOST_LOST_MESSAGES
 
 MOST_LISTED = 100
 _SHORT_GAP_S = 10.0
+_RESTART_STEP_S = MOST_LOST_MESSAGES + 1.5  # a longer one can lose enough messages to end PA
 
 
 class Period(NamedTuple):
@@ -40,7 +42,7 @@ class Coverage:
         self._previous_s = self._restart_s = -math.inf
 
     def add(self, time_s: Floats) -> Floats:
-        """Returns how long the station had been measuring without a long gap, at each epoch."""
+        """Returns how long the station had been measuring since it last stopped, at each epoch."""
         inside_s = time_s[self._period.rows(time_s)]
         if len(inside_s):
             chain_s = np.concatenate([[self.last_s], inside_s]) if self.epochs else inside_s
@@ -52,8 +54,8 @@ class Coverage:
             self.last_s = float(inside_s[-1])
             self.epochs += len(inside_s)
         steps_s = np.diff(time_s, prepend=self._previous_s)
-        long_gap_s = self.long_gap_s if self._steps_s else max(_SHORT_GAP_S, 1.5 * float(steps_s.min()))
-        restarts = (steps_s > long_gap_s) | np.isinf(steps_s)
+        interval_s = self.interval_s if self._steps_s else float(steps_s.min())
+        restarts = (steps_s > max(_RESTART_STEP_S, 1.5 * interval_s)) | np.isinf(steps_s)
         restart_s: Floats = np.maximum.accumulate(np.where(restarts, time_s, self._restart_s))
         self._previous_s, self._restart_s = float(time_s[-1]), float(restart_s[-1])
         return time_s - restart_s

@@ -15,9 +15,11 @@ from sbasd.engine.solutions import Solutions
 from sbasd.gnss.arrays import Floats
 from sbasd.gnss.constants import GPS_SATELLITES
 from sbasd.sbas.operations import Operation
+from sbasd.sbas.reasons import Reason
 
 # The channels of GeoEvaluation.history. The fewest satellites are kept as the greatest of their negatives.
 HISTORY = ("hpe", "vpe", "hpl", "vpl", "tracked", "minus_used", "unsolved")
+_STALE_UDREI = (Reason.NO_MESSAGES, Reason.NO_MASK, Reason.UDREI_TIMED_OUT)
 
 
 class GeoEvaluation:
@@ -45,7 +47,8 @@ class GeoEvaluation:
         counts = np.count_nonzero(terms.prn, axis=1), -np.count_nonzero(solutions.used, axis=1), ~solutions.solved
         values = np.array([solutions.hpe_m, solutions.vpe_m, solutions.hpl_m, solutions.vpl_m, *counts])
         self.history.add(solutions.time_s, np.arange(len(HISTORY))[:, None], values)
-        self.udrei.add(solutions.time_s[:, None], terms.prn, np.where(terms.prn > 0, terms.udrei, np.nan))
+        current = (terms.prn > 0) & ~np.isin(terms.reason, _STALE_UDREI)
+        self.udrei.add(solutions.time_s[:, None], terms.prn, np.where(current, terms.udrei, np.nan))
 
     def figures(self) -> Figures:
         """To be called at the end."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbasd.analysis.statistics.bounded import Figures, Greatest, epoch_iso, number
+from sbasd.analysis.statistics.coverage import MOST_LISTED
 from sbasd.analysis.statistics.stanford import diagrams
 from sbasd.analysis.summary import Distribution
 from sbasd.engine.solutions import MODE_LABELS, Mode, Solutions
@@ -17,6 +18,7 @@ from sbasd.sbas.tables import NPA, PA, VERTICAL_K
 
 NEAR_MI_INDEX = 0.75
 _EXTREMES = 3
+_SAME_EPISODE_S = 60
 
 
 def epoch_figures(solutions: Solutions, row: int) -> Figures:
@@ -63,6 +65,35 @@ class _Direction:
         }
 
 
+class _Episodes:
+    """Runs of misleading epochs. The worst are kept."""
+
+    def __init__(self) -> None:
+        self.count, self._last_s = 0, -np.inf
+        self._current: Figures = {}
+        self._worst = Greatest(MOST_LISTED)
+
+    def add(self, times_s: Floats, indices: Floats) -> None:
+        for time_s, index in zip(times_s.tolist(), indices.tolist(), strict=True):
+            if time_s - self._last_s > _SAME_EPISODE_S:
+                self._end()
+                self._current = {"start": epoch_iso(time_s), "last": None, "epochs": 0, "greatest_safety_index": 0}
+                self.count += 1
+            self._last_s = time_s
+            self._current["epochs"] += 1
+            self._current["greatest_safety_index"] = max(self._current["greatest_safety_index"], index)
+
+    def _end(self) -> None:
+        if self._current:
+            self._worst.add(self._current["greatest_safety_index"], self._current | {"last": epoch_iso(self._last_s)})
+        self._current = {}
+
+    def figures(self) -> list[Figures]:
+        """To be called at the end."""
+        self._end()
+        return sorted(self._worst.entries(), key=lambda episode: episode["start"])
+
+
 class Integrity:
     def __init__(self, operations: Sequence[Operation]) -> None:
         self._operations = operations
@@ -70,6 +101,7 @@ class Integrity:
         self.diagrams = diagrams(operations)
         self._checked = self._misleading = 0
         self._first_misleading: str | None = None
+        self._episodes = _Episodes()
         self._counts: Counter[tuple[Operation, str]] = Counter()
 
     def add(self, solutions: Solutions) -> None:
@@ -79,7 +111,9 @@ class Integrity:
         self.directions[1].add(solutions, vpe_m, vpl_m, VERTICAL_K)
         self.diagrams[0].add(hpe_m, hpl_m)
         self.diagrams[1].add(vpe_m, vpl_m)
-        misleading_s = solutions.time_s[solutions.safety_index > 1]
+        index = solutions.safety_index
+        misleading_s = solutions.time_s[index > 1]
+        self._episodes.add(misleading_s, index[index > 1])
         if len(misleading_s) and not self._misleading:
             self._first_misleading = epoch_iso(misleading_s[0])
         self._misleading += len(misleading_s)
@@ -98,6 +132,8 @@ class Integrity:
             "epochs": self._checked,
             "mi": self._misleading,
             "first_mi": self._first_misleading,
+            "mi_episode_count": self._episodes.count,
+            "mi_episodes": self._episodes.figures(),
             "horizontal": self.directions[0].figures(),
             "vertical": self.directions[1].figures(),
         }

@@ -17,7 +17,7 @@ from sbasd.sbas.tables import DO_NOT_USE_FOR_S, LONGEST_GAP_S, PA
 
 LOST_CHANNEL = 64  # of the timeline; the others are the message types
 _FAST_TYPES = (2, 3, 4, 5, 24)
-_ALARM_REPEATS = 4
+ALARM_REPEATS = 4
 
 
 class MessageStatistics:
@@ -94,7 +94,7 @@ class MessageStatistics:
         self._mt0 = []
 
     def _end_mt6_run(self) -> None:
-        self._mt6_runs["single" if self._mt6_run == 1 else "alarm" if self._mt6_run >= _ALARM_REPEATS else "other"] += 1
+        self._mt6_runs["single" if self._mt6_run == 1 else "alarm" if self._mt6_run >= ALARM_REPEATS else "other"] += 1
         self._mt6_run = 0
 
     def _allowed_gap_s(self, kind: int) -> float | None:

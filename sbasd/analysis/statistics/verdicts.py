@@ -30,12 +30,13 @@ REQUIREMENTS = {
 LEAST_ASSESSED = 0.9  # of the period; over less, the service cannot be said to have been available
 
 
-def verdict(name: str, figures: Figures) -> Figures:
-    """Only an operation whose every requirement was checked can be "met"."""
+def verdict(name: str, figures: Figures, tried: bool = True) -> Figures:
+    """Only an operation whose every requirement was checked can be "met". tried is whether its mode was asked for."""
     required, accuracy, integrity = REQUIREMENTS[name], figures["accuracy"], figures["integrity"]
     availability, risk = figures["availability"], figures["continuity"][required.continuity_figure]
     hpe95_m, vpe95_m = (accuracy[error] and accuracy[error]["p95_m"] for error in ("hpe", "vpe"))
-    available, assessed = availability["of_assessed"], availability["available"] + availability["service_outage"]
+    available = availability["of_assessed"] if tried else None
+    assessed = availability["available"] + availability["service_outage"]
     watched = assessed >= LEAST_ASSESSED * (assessed + sum(availability["station_outage"].values()))
     checked = bool(integrity["epochs"] or integrity["hmi"])
     covered = integrity["epochs"] >= LEAST_ASSESSED * availability["available"]  # a track may have gaps

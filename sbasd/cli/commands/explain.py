@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from sbasd.cli.options import input_options, solver_options
+from sbasd.cli.options import input_options, solver_options, station_option
+from sbasd.cli.outputs import FileCommand
 from sbasd.cli.parameters import gps_time
 from sbasd.cli.truth_options import operation, replays_from, track_from, truth_options
 
@@ -17,13 +18,16 @@ def _moment(text: str) -> tuple[float, bool]:
         return gps_time(text), False
     if re.search("[zZ+-]", text):
         raise ValueError(f"{text!r} needs its date, such as 2016-06-09T02:31:16Z")
-    return gps_time(_ANY_DAY + re.sub(r"^(\d:)", r"0\1", text.strip())), True
+    try:
+        return gps_time(_ANY_DAY + re.sub(r"^(\d:)", r"0\1", text.strip())), True
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time of day, such as 02:31:16") from None
 
 
-@click.command("explain")
+@click.command("explain", cls=FileCommand)
 @input_options
 @click.option("--at", type=_moment, metavar="TIME", help="ISO 8601, or a time of day. An incident bundle has its own.")
-@click.option("--station", metavar="NAME", help="Which station of a data directory.")
+@station_option
 @click.option(
     "--operation", type=operation, default="APV-I", metavar="NAME", help="Whose limits count. [default: APV-I]"
 )

@@ -1,12 +1,14 @@
 import os
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sbasd.cli.options import PATH, input_options, settings_from, solver_options
-from sbasd.cli.parameters import gps_time
+from sbasd.cli.options import input_options, period_from, period_options, settings_from, solver_options
+from sbasd.cli.outputs import FileCommand, warn
+from sbasd.cli.parameters import folder
 from sbasd.cli.truth_options import operation, replays_from, track_from, truth_options
 from sbasd.errors import SbasdError
 
@@ -19,12 +21,11 @@ _LONGEST_NAME = 100
 _FOR_STORED_SOLUTIONS = ("files", "out", "station", "start", "end", "operations", "no_stanford_esa")
 
 
-@click.command("report")
+@click.command("report", cls=FileCommand)
 @input_options
-@click.option("--out", required=True, type=PATH, metavar="DIR", help="For report.html, .pdf, .json and days.csv.")
+@click.option("--out", required=True, type=folder, metavar="DIR", help="For report.html, .pdf, .json and days.csv.")
 @click.option("--station", metavar="NAME", help="The name to show; in a data directory, which station.")
-@click.option("--start", type=gps_time, metavar="TIME", help="ISO 8601. [default: the first epoch]")
-@click.option("--end", type=gps_time, metavar="TIME", help="The period stops just before it. [default: the data's end]")
+@period_options
 @click.option(
     "--operation",
     "operations",
@@ -52,32 +53,41 @@ def command(out: Path, **options: Any) -> None:
     source = _from_reprocess if any(map(is_output, options["files"])) else _from_recording
     report, gathered = source(options)
     written = write_report(out, report, gathered, [*options["files"], *filter(None, [options["track"]])])
-    for warning in report["warnings"]:
-        click.echo(f"warning: {warning}", err=True)
+    warn(*report["warnings"])
     click.echo("\n".join([*summary_lines(report), f"Wrote {', '.join(map(str, written))}"]))
 
 
 def _evaluation(options: dict[str, Any]) -> "Evaluation":
-    from sbasd.analysis.statistics.coverage import Period
     from sbasd.analysis.statistics.evaluation import Evaluation
     from sbasd.sbas.operations import OPERATIONS
 
     watched = (options.get("stored") or {}).get("alerts", {}).get("operations", [])
     judged = dict.fromkeys(options["operations"] or map(operation, [*watched, "APV-I", *OPERATIONS]))
-    return Evaluation(Period(options["start"], options["end"]), list(judged), not options["no_stanford_esa"])
+    return Evaluation(period_from(options), list(judged), not options["no_stanford_esa"])
 
 
 def _from_recording(options: dict[str, Any]) -> "tuple[Figures, Gathered]":
-    from sbasd.analysis.report import content
-    from sbasd.cli.reading import open_recording
+    from sbasd.analysis.report import content, station_outage
+    from sbasd.cli.reading import fill_in, open_recording
+    from sbasd.files.recording import Recording
 
-    track = track_from(options)
-    with open_recording(options) as recording:
+    track, (first, *others) = track_from(options), options["files"]
+    unrecorded = not others and station_outage.description_if_unrecorded(
+        first, options["station"], period_from(options)
+    )
+    if unrecorded:
+        options["stored"] = unrecorded
+        fill_in(options, unrecorded)
+    with nullcontext(Recording([])) if unrecorded else open_recording(options) as recording:
         replays, known = replays_from(options, recording, track)
-        name = options["station"] or (recording.antenna and recording.antenna.marker) or options["files"][0].name
+        name = options["station"] or (recording.antenna and recording.antenna.marker) or first.name
         inputs = options["files"] if options["stored"] else recording.paths
         head = content.describe(name, inputs, settings_from(options), content.truth_figures(known, track))
-        return content.from_replay(head, _evaluation(options), replays, options["stored"])
+        evaluation = _evaluation(options)
+        report, gathered = content.from_replay(head, evaluation, replays, options["stored"])
+    if options["stored"] and not evaluation.coverage.epochs:
+        station_outage.check_is_outage(first, options["stored"], evaluation.coverage.end_s)
+    return report, gathered
 
 
 def _from_reprocess(options: dict[str, Any]) -> "tuple[Figures, Gathered]":
@@ -104,8 +114,7 @@ def _from_reprocess(options: dict[str, Any]) -> "tuple[Figures, Gathered]":
 
 def _check(out: Path, options: dict[str, Any]) -> None:
     """Before the long work begins."""
-    if None not in (options["start"], options["end"]) and options["end"] <= options["start"]:
-        raise click.UsageError("--end must be later than --start")
+    period_from(options)
     if len(options["station"] or "") > _LONGEST_NAME:
         raise click.UsageError(f"--station is longer than the limit of {_LONGEST_NAME} characters")
     existing = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
