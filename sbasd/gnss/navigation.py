@@ -14,6 +14,7 @@ from sbasd.gnss.klobuchar import Klobuchar
 
 SETS_IN_USE = 4  # SBAS follows a new ephemeris minutes late, and an upload can bring two in a row
 _SETS_KEPT = 64  # about five days of one satellite, for a navigation file given to the daemon
+_FORGET_AFTER_S = 6 * 3600  # once superseded that long ago, a set is past its validity
 # Half the four-hour fit interval, and the minutes that SBAS may lag behind a change of set.
 VALID_FROM_TOE_S = 7200 + 900
 
@@ -43,6 +44,7 @@ class Navigation:
     def __init__(self) -> None:
         self._sets: list[list[_Set]] = [[] for _ in range(GPS_SATELLITES)]
         self._klobuchar: list[Klobuchar] = []
+        self._asked_s = NEVER_S  # the time last looked up
         self._changes_s: list[float] | None = None
         self._cached: tuple[int, Broadcast] | None = None
 
@@ -56,7 +58,8 @@ class Navigation:
         if place < len(sets) and sets[place][1:3] == new[1:3]:
             del sets[place]
         sets.insert(place, new)
-        del sets[:-_SETS_KEPT]
+        past = bisect_right(sets, (min(self._asked_s, new.time_s) - _FORGET_AFTER_S,))
+        del sets[: max(past - 1, len(sets) - _SETS_KEPT, 0)]
         self._changes_s = self._cached = None
 
     def add_klobuchar(self, model: Klobuchar) -> None:
@@ -72,7 +75,7 @@ class Navigation:
         if self._changes_s is None:
             changes = {entry.time_s for sets in self._sets for entry in sets}
             self._changes_s = sorted(changes | {model.time_s for model in self._klobuchar})
-        found = []
+        found, self._asked_s = [], times_s[0] if times_s else self._asked_s
         for time_s in times_s:
             changes_before = bisect_right(self._changes_s, time_s)
             if self._cached is None or self._cached[0] != changes_before:
