@@ -15,7 +15,7 @@ from sbasd.engine.solutions import Solutions
 from sbasd.engine.solve import solve
 from sbasd.engine.station import Block
 from sbasd.gnss.observations import Observations
-from sbasd.memory import hand_back_free_pages
+from sbasd.memory import Tidier
 from sbasd.service import conditions
 from sbasd.service.sky_topics import SkyTopics
 from sbasd.service.station import LiveStation
@@ -28,7 +28,7 @@ _MOST_SLICES = 10  # of a round, so that hundreds of stations do not take their 
 _AFTER_EPOCH_S = 0.02
 _CATCH_UP_S = 0.005
 _MOST_ROWS = 512
-_BURST_EPOCHS, _BURST_DRAINS_S = 10, 5.0
+_BURST_EPOCHS = 10
 
 
 class _Batch(NamedTuple):
@@ -47,7 +47,7 @@ class Pipeline:
         self._woken = asyncio.Event()
         self._sky_topics = SkyTopics()
         self._slice = 0
-        self._burst_s = -math.inf
+        self._memory = Tidier(self.turned_s)
 
     def add(self, station: LiveStation) -> None:
         self.stations.append(station)
@@ -102,7 +102,7 @@ class Pipeline:
                     break
         if batches:
             if any(len(batch.observations) > _BURST_EPOCHS for batch in batches):
-                self._burst_s = clock_s
+                self._memory.note_burst(clock_s)
             self._process(batches)
             await asyncio.sleep(0)
         return bool(batches)
@@ -188,5 +188,4 @@ class Pipeline:
         if self._slice == 0:
             for job in self.each_round:
                 job(clock_s)
-            if clock_s < self._burst_s + _BURST_DRAINS_S:
-                hand_back_free_pages()
+            self._memory.tidy_if_due(clock_s)
