@@ -20,7 +20,7 @@ from tools.measure.processes import SBASD, leave_one_core_free, memory_mb, need,
 
 _HOUR_S = 3600
 _PIECE_S = 60
-_REST_S = 6.0  # for queues to empty and the daemon to tidy up after the flood; the peak counts them full
+_REST_S = 2.5  # for queues to empty, as they are between epochs in real time; the peak counts them full
 _MOST_GROWTH, _MOST_MB = 0.05, 150
 
 

@@ -55,7 +55,7 @@ def _compress(path: Path) -> int:
     try:
         with path.open("rb") as plain, partial.open("wb") as out:
             with gzip.GzipFile("", "wb", 6, out, mtime=0) as packed:
-                shutil.copyfileobj(plain, packed, 1 << 20)
+                shutil.copyfileobj(plain, packed)
             size_bytes = out.tell()
         archive.sync(partial)
         os.utime(partial, ns=(status.st_atime_ns, status.st_mtime_ns))
